@@ -1,0 +1,1 @@
+"""The one report template, and the plots and tables that go with it."""

@@ -1,0 +1,73 @@
+"""A report as data, and as one self-contained page."""
+
+import base64
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from functools import cache
+from pathlib import Path
+
+from jinja2 import Environment, StrictUndefined, Template
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells are shown as given. `marked` rows are highlighted."""
+
+    columns: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    caption: str = ""
+    marked: Sequence[int] = ()
+
+
+@dataclass(frozen=True)
+class Figure:
+    name: str  # of its artifact
+    png: bytes
+    caption: str
+
+    @property
+    def data(self) -> str:
+        return base64.b64encode(self.png).decode()
+
+
+@dataclass(frozen=True)
+class Section:
+    """A string is a paragraph, and a list of strings is a list."""
+
+    title: str
+    blocks: Sequence[str | list[str] | Table | Figure]
+
+
+@dataclass(frozen=True)
+class Report:
+    """`valid` is false where the study has no answer to rely on."""
+
+    title: str
+    verdict: str
+    valid: bool = True
+    headline: Mapping[str, str] = field(default_factory=dict)
+    sections: Sequence[Section] = ()
+
+    def figures(self) -> list[Figure]:
+        return [block for section in self.sections for block in section.blocks if isinstance(block, Figure)]
+
+
+def number(value: float, digits: int = 4) -> str:
+    """For a table cell or a sentence, with a dash for what is not a number."""
+    return "–" if math.isnan(value) else f"{value:.{digits}g}"
+
+
+@cache
+def _template() -> Template:
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment.tests["table"] = lambda block: isinstance(block, Table)
+    environment.tests["figure"] = lambda block: isinstance(block, Figure)
+    environment.tests["numeric"] = lambda cell: str(cell).lstrip("-+−<>≥≤± ")[:1] in "0123456789–" and len(str(cell)) < 24
+    return environment.from_string(Path(__file__).with_name("template.html").read_text(encoding="utf-8"))
+
+
+def render(report: Report, warnings: Sequence[str], provenance: Mapping[str, str], study: str) -> str:
+    written = datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC")
+    return _template().render(report=report, warnings=warnings, provenance=provenance, study=study, written=written)

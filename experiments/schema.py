@@ -1,0 +1,96 @@
+"""What all study files share."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
+
+
+@dataclass
+class Origin:
+    """Where a study comes from, which says what its paths are relative to."""
+
+    label: str
+    folder: Path
+    typed: set[str] = field(default_factory=set)  # text from the command line
+
+    def locate(self, name: str) -> Path:
+        """A path in the file is relative to the file; one from the command line, first to the shell's folder."""
+        path = Path(name).expanduser()
+        if name in self.typed and (path.exists() or not (self.folder / path).exists()):
+            return path.resolve()
+        return (self.folder / path).resolve()
+
+
+def origin_of(info: ValidationInfo) -> Origin:
+    return info.context if isinstance(info.context, Origin) else Origin("study", Path.cwd())
+
+
+class Section(BaseModel):
+    """A table of a study file. Messages of validators follow the key's name, so they start with a verb."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _flag_is_no_number(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, bool) and "bool" not in str(cls.model_fields[info.field_name or ""].annotation):
+            raise ValueError(f"is {str(value).lower()}, but it is not a switch. Give it a value.")
+        return value
+
+
+def existing_file(name: Any, info: ValidationInfo) -> Path:
+    if not isinstance(name, str | Path):
+        raise ValueError(f"is {name!r}, but it names a file. Put the path in quotation marks.")
+    path = origin_of(info).locate(str(name))
+    if not path.exists():
+        hint = "Paths are relative to the study file."
+        if "\\" in str(name) or not str(name).isprintable():
+            hint = "Write a Windows path with forward slashes."
+        raise ValueError(f"names {path}, which does not exist. {hint}")
+    return path
+
+
+def _fraction(value: float) -> float:
+    if value > 1:
+        raise ValueError(f"is {value:g}, but it is a fraction. Did you mean {value / 100:g}?")
+    return value
+
+
+def _as_text(value: Any) -> Any:
+    return str(value).lower() if isinstance(value, bool) else value if isinstance(value, dict | list) else str(value)
+
+
+InputFile = Annotated[Path, BeforeValidator(existing_file)]
+Fraction = Annotated[float, Field(ge=0), AfterValidator(_fraction)]
+Positive = Annotated[float, Field(gt=0)]
+Text = Annotated[str, BeforeValidator(_as_text)]
+
+
+class Study(Section):
+    kind: str
+    name: Text = Field("", description="The run's name; by default the study file's.")
+    seed: int = Field(0, ge=0, description="Every random number follows from it.")
+    site: Text | None = Field(None, description="Tags the run, for comparing sites.")
+    tags: dict[str, Text] = Field({}, description="Your own labels on the run.")
+    decimal_mark: Literal["auto", ".", ","] = Field("auto", description="In tables where the file leaves it open.")
+
+    @field_validator("tags")
+    @classmethod
+    def _own_names_only(cls, tags: dict[str, str]) -> dict[str, str]:
+        for key in tags:
+            if key.startswith(("mlflow.", "rbdo.", "input.", "version.")):
+                raise ValueError(f"has {key}, a name that the record keeps for itself. Choose another.")
+        return tags
+
+    def resolved(self) -> dict[str, Any]:
+        """Every key with its value, as TOML can hold it."""
+        return self.model_dump(mode="json", exclude_none=True, by_alias=True)
+
+    def input_files(self) -> dict[str, Path]:
+        """The files that it reads, by dotted key."""
+        from tracking.records import flatten
+
+        settings = flatten(self.model_dump(by_alias=True))
+        return {key: value for key, value in settings if isinstance(value, Path) and value.is_file()}

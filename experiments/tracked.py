@@ -1,0 +1,78 @@
+"""A run in progress: its record, its progress display and its report."""
+
+import getpass
+import platform
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import tomli_w
+
+import rbdo
+from experiments.report.page import Report, render
+from experiments.schema import Study
+from rbdo.progress import Callback
+from tracking import Workspace
+from tracking.recorder import Recorder
+from tracking.records import SITE
+
+_LIBRARIES = ("numpy", "scipy", "numba", "scikit-learn", "pandas", "mlflow")
+
+
+@cache
+def versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in _LIBRARIES}
+    return {"wind-rbdo": rbdo.__version__, "python": platform.python_version(), **libraries}
+
+
+def study_tags(study: Study) -> dict[str, str]:
+    """The tags of a study's run and of its steps."""
+    try:
+        user = getpass.getuser()
+    except (KeyError, OSError):  # a container may have no name for its user
+        user = "unknown"
+    return {
+        **study.tags,
+        **({SITE: study.site} if study.site else {}),
+        **{f"version.{name}": number for name, number in versions().items()},
+        "mlflow.user": user,
+        "mlflow.source.name": "rbdo",
+    }
+
+
+class TrackedRun:
+    """What a kind of study writes to."""
+
+    def __init__(self, recorder: Recorder, workspace: Workspace, study: Study, progress: Callback) -> None:
+        self.recorder, self.workspace, self.study, self.progress = recorder, workspace, study, progress
+        self.warnings: list[str] = []
+        self._resolved = tomli_w.dumps(study.resolved())
+        recorder.log_artifact("study.toml", self._resolved)
+
+    def log_study(self) -> None:
+        self.recorder.log_params(self.study.resolved())
+        for key, path in self.study.input_files().items():
+            self.recorder.log_input_file(key, path)
+
+    def warn(self, message: str) -> None:
+        """A caveat, for the terminal, the run and the report alike."""
+        if message not in self.warnings:
+            self.warnings.append(message)
+            self.recorder.warn(message)
+
+    @contextmanager
+    def step(self, name: str, kind: str, params: Mapping[str, Any]) -> Iterator["TrackedRun"]:
+        """A child run for a step of this study."""
+        with self.recorder.child(name, kind, study_tags(self.study), step=True) as recorder:
+            recorder.log_params({"seed": self.study.seed, **params})
+            yield TrackedRun(recorder, self.workspace, self.study, self.progress)
+
+    def finish(self, report: Report) -> None:
+        for figure in report.figures():
+            self.recorder.log_artifact(f"plots/{figure.name}.png", figure.png)
+        provenance = {"run": self.recorder.run_id, **versions()}
+        self.recorder.log_artifact("report.html", render(report, self.warnings, provenance, self._resolved))
+        self.recorder.log_metrics({"n_warnings": len(self.warnings)})
+        self.recorder.conclude(report.verdict, valid=report.valid)

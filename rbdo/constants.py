@@ -1,0 +1,6 @@
+"""Physical constants."""
+
+GRAVITY = 9.80665
+AIR_DENSITY = 1.225
+WATER_DENSITY = 1027.0
+SECONDS_PER_YEAR = 365.25 * 24 * 3600

@@ -1,0 +1,149 @@
+"""Long-crested seas and the water's motion beneath them."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numba import njit
+from scipy import fft, special
+
+from rbdo.arrays import Array
+from rbdo.constants import GRAVITY
+
+Stretching = Literal["none", "wheeler", "vertical"]
+
+N_LEVELS = 16
+_SHORTEST_WAVE_FREQUENCY = 0.5  # Hz; shorter waves are far below a pile's diameter
+
+
+@dataclass(frozen=True)
+class Sea:
+    """A sea state. For regular waves `hs` is the height and `tp` the period; `hs = 0` is still water.
+
+    Waves and current travel at `misalignment_deg` from x, towards +y.
+    """
+
+    hs: float = 0.0
+    tp: float = 8.0
+    peak_enhancement: float = 3.3
+    misalignment_deg: float = 0.0
+    current_speed: float = 0.0  # at the surface, falling by the 1/7 power law
+    water_level: float = 0.0  # above mean sea level
+    regular: bool = False
+
+
+@dataclass(frozen=True)
+class Kinematics:
+    """Periodic horizontal motion of the water at the pile, at levels from the bed to still water."""
+
+    elevation: Array  # (time,) above still water
+    levels: Array  # (level,) above still water, so at or below zero
+    velocity: Array  # (level, time)
+    acceleration: Array  # (level, time)
+
+
+def jonswap_shape(frequency: Array, tp: float, peak_enhancement: float) -> Array:
+    """The JONSWAP spectrum up to a constant factor."""
+    ratio = frequency * tp
+    width = np.where(ratio <= 1, 0.07, 0.09)
+    return ratio**-5 * np.exp(-1.25 * ratio**-4) * peak_enhancement ** np.exp(-0.5 * ((ratio - 1) / width) ** 2)
+
+
+def wave_number(angular_frequency: Array, depth: float) -> Array:
+    """The root of the linear dispersion relation."""
+    deep = np.asarray(angular_frequency) ** 2 * depth / GRAVITY
+    kd = deep / np.sqrt(np.tanh(deep))
+    for _ in range(5):
+        tanh = np.tanh(kd)
+        kd = kd - (kd * tanh - deep) / (tanh + kd * (1 - tanh**2))
+    return kd / depth
+
+
+def diffraction_factor(k: Array, diameter: float) -> Array:
+    """Inertia load on a cylinder by MacCamy and Fuchs, over Morison's with Cm = 2, with its phase."""
+    ka = k * diameter / 2
+    return 2j / (np.pi * ka**2 * -special.h2vp(1, ka))
+
+
+def wave_amplitudes(sea: Sea, duration: float, rng: np.random.Generator) -> Array:
+    """Complex amplitudes at the frequencies 1, 2, ... over `duration`, with exactly the given Hs."""
+    if sea.hs == 0:
+        return np.zeros(1, complex)
+    if sea.regular:
+        amplitudes = np.zeros(max(round(duration / sea.tp), 1), complex)
+        amplitudes[-1] = sea.hs / 2 * np.exp(2j * np.pi * rng.random())
+        return amplitudes
+    highest = max(_SHORTEST_WAVE_FREQUENCY, 2.5 / sea.tp)
+    frequency = np.arange(1, int(highest * duration) + 1) / duration
+    share = jonswap_shape(frequency, sea.tp, sea.peak_enhancement)
+    return sea.hs / 4 * np.sqrt(2 * share / share.sum()) * np.exp(2j * np.pi * rng.random(len(share)))
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _decay(k: float, level: float, depth: float) -> float:
+    """cosh(k (level + depth)) / cosh(k depth), with no overflow."""
+    return (np.exp(k * level) + np.exp(-k * (level + 2 * depth))) / (1 + np.exp(-2 * k * depth))
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _add_second_order(
+    amplitudes: Array, omega: Array, k: Array, depth: float, levels: Array, surface: Array, velocity: Array
+) -> None:
+    """Add the sum- and difference-frequency waves of Sharma and Dean (1981) to the spectra."""
+    deep = omega**2 / GRAVITY
+    root = np.sqrt(deep)
+    active = np.nonzero(amplitudes)[0]
+    for i in active:
+        for j in active[active <= i]:
+            for sign in (1, -1):
+                target = i + 1 + sign * (j + 1)
+                if target == 0 or target >= len(surface):
+                    continue
+                pair = amplitudes[i] * (amplitudes[j] if sign == 1 else np.conj(amplitudes[j]))
+                pair *= 1 if i == j else 2
+                k_pair, roots = k[i] + sign * k[j], root[i] + sign * root[j]
+                coupling = k[i] * k[j] - sign * deep[i] * deep[j]
+                own = root[j] * (k[i] ** 2 - deep[i] ** 2) + sign * root[i] * (k[j] ** 2 - deep[j] ** 2)
+                transfer = roots * own + 2 * roots**2 * coupling
+                transfer /= roots**2 - k_pair * np.tanh(k_pair * depth)
+                surface[target] += pair * ((transfer - coupling) / (root[i] * root[j]) + deep[i] + deep[j]) / 4
+                speed = GRAVITY**2 * k_pair * transfer / (4 * omega[i] * omega[j] * (omega[i] + sign * omega[j]))
+                for level in range(len(levels)):
+                    velocity[level, target] += pair * speed * _decay(k_pair, levels[level], depth)
+
+
+def generate_kinematics(
+    sea: Sea,
+    depth: float,
+    duration: float,
+    n_steps: int,
+    rng: np.random.Generator,
+    *,
+    second_order: bool = False,
+    diffraction_diameter: float | None = None,
+) -> Kinematics:
+    """Airy waves and current in water of `depth`. Diffraction acts on the acceleration alone."""
+    amplitudes = wave_amplitudes(sea, duration, rng)[: n_steps // 2 - 1]
+    omega = 2 * np.pi * np.arange(n_steps // 2 + 1) / duration
+    band = slice(1, len(amplitudes) + 1)
+    k = wave_number(omega[band], depth)
+    levels = -depth * np.linspace(1, 0, N_LEVELS) ** 2  # dense near the surface, where short waves act
+    surface = np.zeros(len(omega), complex)
+    velocity = np.zeros((N_LEVELS, len(omega)), complex)
+    surface[band] = amplitudes
+    decay = (np.exp(k * levels[:, None]) + np.exp(-k * (levels[:, None] + 2 * depth))) / -np.expm1(-2 * k * depth)
+    velocity[:, band] = amplitudes * omega[band] * decay
+    if second_order:
+        # Pairs with a wave from the tail make the series diverge; this cut-off is from DNV-RP-C205.
+        long = sea.regular | (omega[band] ** 2 * sea.hs <= 2 * GRAVITY)
+        _add_second_order(np.where(long, amplitudes, 0), omega[band], k, depth, levels, surface, velocity)
+    acceleration = 1j * omega * velocity
+    if diffraction_diameter is not None:
+        acceleration[:, band] *= diffraction_factor(k, diffraction_diameter)
+    current = sea.current_speed * (1 + levels / depth) ** (1 / 7)
+    return Kinematics(
+        elevation=fft.irfft(surface, n_steps) * n_steps / 2,
+        levels=levels,
+        velocity=fft.irfft(velocity, n_steps) * (n_steps / 2) + current[:, None],
+        acceleration=fft.irfft(acceleration, n_steps) * (n_steps / 2),
+    )

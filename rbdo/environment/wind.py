@@ -1,0 +1,154 @@
+"""Turbulent wind over a rotor: the Kaimal spectrum with the coherence of IEC 61400-1.
+
+The disc is cut into rings, and the wind on each ring is a Fourier series in azimuth. Coherence
+depends on distance alone, so the harmonics are independent, and each needs only a small matrix
+over the rings where a grid would need one over all its points.
+"""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from numba import njit
+from scipy import fft
+
+from rbdo.arrays import Array
+
+N_RINGS = 6
+N_HARMONICS = 9  # a turning blade sees harmonic m around m times the rotor speed
+WIND_TIME_STEP = 0.2
+
+_HIGHEST_COUNTED_FREQUENCY = 5.0  # the hub deviation is that of a 10 Hz anemometer
+_COMPONENT_DEVIATIONS = (1.0, 0.8, 0.5)
+_COMPONENT_LENGTHS = (8.1, 2.7, 0.66)
+_DECAYS = np.geomspace(1e-3, 30.0, 60)  # coherence is exp(-decay * distance)
+_PHASES = np.exp(2j * np.pi * (np.arange(256) + 0.5) / 256).astype(np.complex64)
+
+
+@dataclass(frozen=True)
+class Wind:
+    """Ten-minute wind conditions at hub height. Positive yaw error blows towards +y."""
+
+    speed: float
+    turbulence_intensity: float = 0.0
+    shear_exponent: float = 0.14
+    yaw_error_deg: float = 0.0
+
+    def scaled(self, factor: float) -> "Wind":
+        """The same wind with `factor` times the turbulence."""
+        return replace(self, turbulence_intensity=factor * self.turbulence_intensity)
+
+
+@dataclass(frozen=True)
+class Turbulence:
+    """Periodic fluctuations for a unit hub deviation, at `time_step`."""
+
+    time_step: float
+    hub: Array  # (time,) along the wind
+    rings: Array  # (time, 1 + 2 * N_HARMONICS, ring): mean, then cosine and sine of each harmonic
+    across: Array  # (time, 2): lateral and vertical, averaged over the disc
+
+
+def turbulence_scale(hub_height: float) -> float:
+    """The scale parameter Λ1 of IEC 61400-1 [m]."""
+    return 0.7 * min(hub_height, 60.0)
+
+
+def kaimal_spectrum(frequency: Array, speed: float, length: float) -> Array:
+    """One-sided density of a component with unit variance [1/Hz]."""
+    return 4 * length / speed / (1 + 6 * frequency * length / speed) ** (5 / 3)
+
+
+def normal_turbulence(speed: float, reference_intensity: float) -> float:
+    """Turbulence intensity of the IEC normal turbulence model, a 90% quantile."""
+    return reference_intensity * (0.75 * speed + 5.6) / speed
+
+
+def extreme_turbulence(speed: float, reference_intensity: float, annual_mean_speed: float) -> float:
+    """Turbulence intensity of the IEC extreme turbulence model."""
+    return 2 * reference_intensity * (0.072 * (annual_mean_speed / 2 + 3) * (speed / 2 - 4) + 10) / speed
+
+
+def ring_edges(radius: float) -> Array:
+    """Rings of equal width, but for the innermost, which carries little load and is twice as wide."""
+    return radius * np.r_[0, np.arange(2, N_RINGS + 2)] / (N_RINGS + 1)
+
+
+@lru_cache(maxsize=8)
+def _coherence_factors(radius: float) -> tuple[Array, Array]:
+    """Cholesky factors over the hub and the rings, by decay and harmonic; and the disc's admittance."""
+    strips, azimuths = 4, 192
+    edges = ring_edges(radius)
+    radii = (edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(strips) + 0.5) / strips).ravel()
+    angle = np.pi * (np.arange(azimuths) + 0.5) / azimuths
+    near, far = radii[:, None, None], radii[None, :, None]
+    distance = np.sqrt(near**2 + far**2 - 2 * near * far * np.cos(angle)).astype(np.float32)
+    harmonics = np.arange(N_HARMONICS + 1)
+    projection = np.cos(np.outer(angle, harmonics)) * np.where(harmonics, 2, 1) / azimuths
+    area = np.diff(edges**2) / radius**2
+    factors = np.zeros((len(_DECAYS), N_HARMONICS + 1, N_RINGS + 1, N_RINGS + 1), np.float32)
+    admittance = np.empty(len(_DECAYS))
+    for i, decay in enumerate(_DECAYS):
+        between_strips = np.exp(-np.float32(decay) * distance) @ projection
+        between_rings = between_strips.reshape(N_RINGS, strips, N_RINGS, strips, -1).mean(axis=(1, 3))
+        covariance = np.zeros(factors.shape[1:])
+        covariance[:, 1:, 1:] = between_rings.transpose(2, 0, 1)
+        covariance[:, 0, 0] = 1
+        to_hub = np.exp(-decay * radii).reshape(N_RINGS, strips).mean(axis=1)
+        covariance[0, 0, 1:] = covariance[0, 1:, 0] = to_hub
+        factors[i] = np.linalg.cholesky(covariance + 1e-7 * np.eye(N_RINGS + 1))
+        admittance[i] = np.sqrt(area @ between_rings[:, :, 0] @ area)
+    return factors, admittance
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _correlate(factors: Array, position: Array, amplitude: Array, draws: Array, phases: Array) -> Array:
+    n_frequencies, n_terms, n_points = draws.shape
+    spectra = np.zeros((n_terms, n_points, n_frequencies), np.complex64)
+    for k in range(n_frequencies):
+        below = min(int(position[k]), len(factors) - 2)
+        share = np.float32(position[k] - below)
+        for term in range(n_terms):
+            low, high = factors[below, (term + 1) // 2], factors[below + 1, (term + 1) // 2]
+            for i in range(n_points):
+                real = imaginary = np.float32(0)
+                for j in range(i + 1):
+                    weight = low[i, j] + share * (high[i, j] - low[i, j])
+                    phase = phases[draws[k, term, j]]
+                    real += weight * phase.real
+                    imaginary += weight * phase.imag
+                spectra[term, i, k] = complex(real * amplitude[k], imaginary * amplitude[k])
+    return spectra
+
+
+def generate_turbulence(
+    speed: float, hub_height: float, radius: float, duration: float, rng: np.random.Generator
+) -> Turbulence:
+    """Fixed amplitudes and random phases (Veers 1988), scaled to the exact deviation at the hub."""
+    n_steps = 2 * max(round(duration / WIND_TIME_STEP / 2), 2)
+    frequency = np.arange(n_steps // 2 + 1) / duration
+    counted = np.arange(1, round(_HIGHEST_COUNTED_FREQUENCY * duration) + 1) / duration
+    scale = turbulence_scale(hub_height)
+    amplitudes = []
+    for deviation, length in zip(_COMPONENT_DEVIATIONS, _COMPONENT_LENGTHS, strict=True):
+        share = kaimal_spectrum(frequency, speed, length * scale)
+        share /= kaimal_spectrum(counted, speed, length * scale).sum()
+        share[[0, -1]] = 0
+        amplitudes.append(deviation * np.sqrt(share / 2) * n_steps)
+    # The rotor interpolates linearly in time, which would damp each frequency by this much.
+    sharpening = 1 / np.sinc(frequency * duration / n_steps) ** 2
+
+    factors, admittance = _coherence_factors(radius)
+    decay = 12 * np.hypot(frequency / speed, 0.12 / (_COMPONENT_LENGTHS[0] * scale))
+    position = np.interp(np.log(decay), np.log(_DECAYS), np.arange(len(_DECAYS)))
+    draws = rng.integers(256, size=(len(frequency), 2 * N_HARMONICS + 1, N_RINGS + 1), dtype=np.uint8)
+    spectra = _correlate(factors, position, (amplitudes[0] * sharpening).astype(np.float32), draws, _PHASES)
+    # IEC gives no coherence for the other two components; they take that of the first.
+    over_disc = np.interp(position, np.arange(len(_DECAYS)), admittance) * sharpening
+    across = np.array(amplitudes[1:]) * over_disc * rng.choice(_PHASES, (2, len(frequency)))
+    return Turbulence(
+        time_step=duration / n_steps,
+        hub=fft.irfft(spectra[0, 0] / sharpening),
+        rings=np.ascontiguousarray(fft.irfft(spectra[:, 1:]).transpose(2, 0, 1)),
+        across=np.ascontiguousarray(fft.irfft(across).T),
+    )

@@ -1,0 +1,1 @@
+"""Failure probabilities. A limit state fails where it is below zero."""

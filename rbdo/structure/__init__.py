@@ -1,0 +1,1 @@
+"""The support structure: its beam model, response, fatigue and strength, and their gradients."""

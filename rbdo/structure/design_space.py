@@ -1,0 +1,63 @@
+"""The sizes that an optimiser may choose, as the logarithms that it works on."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rbdo.arrays import Array
+from rbdo.structure.sections import Structure
+
+
+@dataclass(frozen=True, eq=False)
+class DesignSpace:
+    """`connected` gives all elements one diameter and one thickness."""
+
+    structure: Structure
+    diameter_bounds: tuple[float, float]
+    thickness_bounds: tuple[float, float]
+    connected: bool = False
+    max_diameter_over_thickness: float | None = None
+
+    @classmethod
+    def around(cls, structure: Structure) -> "DesignSpace":
+        """From 70% of the structure's smallest sizes to 150% of its largest, as in Stieng and Muskulus."""
+        (narrowest, widest), (thinnest, thickest) = structure.diameter_range, structure.thickness_range
+        return cls(structure, (0.7 * narrowest, 1.5 * widest), (0.7 * thinnest, 1.5 * thickest))
+
+    @cached_property
+    def _spread(self) -> Array:
+        """From the variables to the log of each diameter and then each thickness."""
+        n = len(self.structure)
+        return np.repeat(np.eye(2), n, axis=0) if self.connected else np.eye(2 * n)
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        lower, upper = np.repeat(np.log([self.diameter_bounds, self.thickness_bounds]), self._spread.shape[1] // 2, 0).T
+        return lower, upper
+
+    def variables(self, structure: Structure) -> Array:
+        return np.log(np.r_[structure.diameter, structure.thickness]) @ self._spread / self._spread.sum(axis=0)
+
+    def design(self, variables: Array) -> Structure:
+        return self.structure.resized(*np.exp(self._spread @ variables).reshape(2, -1))
+
+    def random_variables(self, rng: np.random.Generator) -> Array:
+        """Of a design with each size uniform between its bounds."""
+        return np.log(rng.uniform(*np.exp(self.bounds)))
+
+    def by_variables(self, by_sizes: Array, design: Structure) -> Array:
+        """Derivatives by the diameters and thicknesses, as derivatives by the variables."""
+        return (by_sizes * np.r_[design.diameter, design.thickness]) @ self._spread
+
+    def mass_ratio(self, variables: Array) -> tuple[Array, Callable[[], Array]]:
+        design = self.design(variables)
+        per_area = np.pi * design.steel.density * design.length / self.structure.mass
+        by_sizes = np.r_[per_area * design.thickness, per_area * (design.diameter - 2 * design.thickness)]
+        return np.array(design.mass / self.structure.mass), lambda: self.by_variables(by_sizes, design)
+
+    def slenderness_margins(self, variables: Array) -> tuple[Array, Callable[[], Array]]:
+        half = len(variables) // 2
+        jacobian = np.hstack([-np.eye(half), np.eye(half)])
+        return np.log(self.max_diameter_over_thickness or np.inf) + jacobian @ variables, lambda: jacobian

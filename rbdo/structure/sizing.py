@@ -1,0 +1,173 @@
+"""The lightest structure that meets a target reliability, and its check on the beam model itself."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rbdo.arrays import Array
+from rbdo.optimization.factorized import (
+    FactorizedProblem,
+    FactorizedResult,
+    FactorizedSettings,
+    FactorizedSolver,
+    FitRound,
+)
+from rbdo.progress import Callback, Step, silent
+from rbdo.reliability.conditional import Resistance, SampledReliability, sample_conditionally
+from rbdo.structure.beam import Beam
+from rbdo.structure.design_space import DesignSpace
+from rbdo.structure.limit_states import Checks, Evaluation, LoadFactors, StructureModel
+from rbdo.structure.load_cases import LoadCase, LoadGenerator
+from rbdo.structure.sections import Structure
+from rbdo.structure.strength import BendingStrength
+from rbdo.structure.uncertainty import Uncertainty
+
+# Each use of the study's seed draws from a stream of its own.
+_LOADS, _NEW_LOADS, _START, _SURROGATES, _VERIFICATION = range(5)
+_N_SCOUTS = 4  # samples in which every point of every ring is counted
+_NEAR_WORST = 0.8  # a hot spot with this share of its element's worst damage stays on the shortlist
+
+
+@dataclass(frozen=True, eq=False)
+class Sizing:
+    """A sizing problem. With `deterministic`, loads are nominal and resistances at the target's quantile."""
+
+    beam: Beam
+    space: DesignSpace
+    cases: Sequence[LoadCase]
+    loads: LoadGenerator
+    target_beta: float = 3.3
+    checks: Checks = Checks()
+    uncertainty: Uncertainty = Uncertainty()
+    material_factor: float = 1.45
+    deterministic: bool = False
+    random_start: bool = False
+    seed: int = 0
+    n_seeds: int = 1
+    n_new_seeds: int = 6
+    target_cov: float = 0.05
+    settings: FactorizedSettings = field(default_factory=FactorizedSettings)
+
+    def model(self, stream: int = _LOADS, n_seeds: int | None = None) -> StructureModel:
+        """A case's loads depend on its conditions and not on its place, so that studies share them."""
+        loads = replace(self.loads, turbulence_factors=self.uncertainty.turbulence_levels())
+        realisations, seen = [], []
+        for case in self.cases:
+            conditions = [round(1e4 * value) for value in (case.wind.speed, case.wind.turbulence_intensity)]
+            key = [self.seed, stream, *conditions, seen.count(conditions)]
+            seen.append(conditions)
+            realisations.append([loads.realise(case, [*key, i]) for i in range(n_seeds or self.n_seeds)])
+        return StructureModel(self.beam, self.cases, realisations, self.checks)
+
+    def resistances(self, model: StructureModel) -> list[Resistance]:
+        strength = BendingStrength(
+            self.uncertainty.yield_strength, self.beam.structure.steel.youngs_modulus, self.material_factor
+        )
+        by_kind: dict[str, Resistance] = {"fatigue": self.uncertainty.fatigue_resistance, "ultimate": strength}
+        return [by_kind[kind] for kind in model.kinds for _ in range(len(self.beam.structure))]
+
+    def rng(self, stream: int) -> np.random.Generator:
+        return np.random.default_rng([self.seed, stream])
+
+
+@dataclass(frozen=True)
+class SizingResult:
+    """`initial` and `final` are at nominal loads. `new_seeds` is None where no case has generated loads."""
+
+    names: list[str]
+    initial_design: Structure
+    design: Structure
+    initial: Evaluation
+    final: Evaluation
+    search: FactorizedResult
+    verified: SampledReliability
+    new_seeds: SampledReliability | None
+    n_calls: int
+    n_calls_verification: int
+
+
+class _Sampler:
+    """Load effects of a design at uncertain loads, counted as calls."""
+
+    def __init__(self, model: StructureModel, uncertainty: Uncertainty, callback: Callback, stage: str) -> None:
+        self.model, self.uncertainty, self.callback, self.stage = model, uncertainty, callback, stage
+        self.n_calls = 0
+
+    def evaluate(self, design: Structure, factors: LoadFactors, spots: Array | None = None) -> Evaluation:
+        self.n_calls += 1
+        self.callback(Step(self.stage, self.n_calls))
+        return self.model.evaluate(design.diameter, design.thickness, factors, spots)
+
+    def everywhere(self, design: Structure, points: Array) -> Array:
+        return np.array([self.evaluate(design, each).effects for each in self.uncertainty.load_factors(points)])
+
+    def shortlisted(self, design: Structure) -> Callable[[Array], Array]:
+        """A faster `everywhere`, which counts cycles only where the first samples had much damage."""
+        spots: list[Array] = []
+
+        def effects(factors: LoadFactors) -> Array:
+            if len(spots) >= _N_SCOUTS:
+                return self.evaluate(design, factors, np.any(spots, axis=0)).effects
+            scout = self.evaluate(design, factors)
+            spots.append(scout.damage >= _NEAR_WORST * scout.damage.max(axis=(1, 2), keepdims=True))
+            return scout.effects
+
+        return lambda points: np.array([effects(each) for each in self.uncertainty.load_factors(points)])
+
+
+def size_structure(
+    sizing: Sizing, callback: Callback = silent, on_round: Callable[[FitRound], None] = lambda fit: None
+) -> SizingResult:
+    """Optimise by Algorithm 1 of Stieng and Muskulus, then sample the optimum with no surrogate."""
+    callback(Step("Generating loads", 0))
+    model, space = sizing.model(), sizing.space
+    sampler = _Sampler(model, sizing.uncertainty, callback, "Sampling the uncertain loads")
+
+    def log_effects(variables: Array) -> tuple[Array, Callable[[], Array]]:
+        design = space.design(variables)
+        sampler.n_calls += 1
+        evaluation = model.evaluate(design.diameter, design.thickness, differentiable=True)
+        return np.log(evaluation.effects), lambda: space.by_variables(evaluation.log_jacobian(), design)
+
+    start = space.random_variables(sizing.rng(_START)) if sizing.random_start else space.variables(space.structure)
+    slopes = {"fatigue": max(sizing.checks.sn_curve.slope), "ultimate": 1.0}
+    lower, upper = space.bounds
+    problem = FactorizedProblem(
+        cost=space.mass_ratio,
+        log_effects=log_effects,
+        sample=lambda variables, points: sampler.shortlisted(space.design(variables))(points),
+        resistances=sizing.resistances(model),
+        scales=np.repeat([slopes[kind] for kind in model.kinds], len(space.structure)),
+        n_load_variables=len(LoadFactors._fields),
+        start=start,
+        lower=lower,
+        upper=upper,
+        deterministic_margins=space.slenderness_margins if space.max_diameter_over_thickness else None,
+    )
+    solver = FactorizedSolver(problem, sizing.target_beta, sizing.settings, sizing.rng(_SURROGATES), callback, on_round)
+    search = solver.solve_deterministic() if sizing.deterministic else solver.solve()
+    initial, design = space.design(start), space.design(search.optimum.design)
+
+    betas = np.array([point.beta for point in search.final])
+    near = [point.point[:-1] for point in search.final if point.beta < betas.min() + 0.5]
+    # A design that fails at the nominal loads has its likeliest failures there.
+    centres = np.clip(near, -solver.reach, solver.reach) * (betas.min() > 0)
+    checker = _Sampler(model, sizing.uncertainty, callback, "Checking the optimum by sampling")
+    rng = sizing.rng(_VERIFICATION)
+    verified = sample_conditionally(
+        lambda points: checker.everywhere(design, points), problem.resistances, centres, rng, sizing.target_cov
+    )
+    new_seeds = None
+    if sizing.n_new_seeds and all(case.rotor_loads is None for case in sizing.cases):
+        checker.stage = "Checking on new wind and waves"
+        callback(Step(checker.stage, 0))
+        checker.model = sizing.model(_NEW_LOADS, sizing.n_new_seeds)
+        # The scatter between seeds is far larger than this estimate's own.
+        new_seeds = sample_conditionally(
+            checker.shortlisted(design), problem.resistances, centres, rng, 4 * sizing.target_cov, 32, 128
+        )
+    before, after = (model.evaluate(each.diameter, each.thickness) for each in (initial, design))
+    return SizingResult(
+        model.names, initial, design, before, after, search, verified, new_seeds, sampler.n_calls, checker.n_calls
+    )

@@ -1,0 +1,1 @@
+"""Designs of experiment, the Gaussian process and its scores."""

@@ -1,0 +1,1 @@
+"""The turbine: blades, controller, and the loads that its rotor puts on the tower top."""

@@ -1,0 +1,126 @@
+"""What defines a turbine, and the bundled ones."""
+
+import tomllib
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from rbdo.arrays import Array
+from rbdo.errors import InputError, suggest
+
+_DATA = Path(__file__).parent / "data"
+POLAR_ANGLES_DEG = np.linspace(-180, 180, 361)
+
+
+@dataclass(frozen=True)
+class RotorNacelle:
+    """The rigid body on the tower top. Inertias are about its own centre of mass."""
+
+    mass: float = 0.0
+    height: float = 0.0
+    offset: float = 0.0
+    pitch_inertia: float = 0.0
+    roll_inertia: float = 0.0
+
+
+class Controller(NamedTuple):
+    """A variable-speed, collective-pitch controller. Speeds and torques are the generator's."""
+
+    filter_frequency: float
+    cut_in_speed: float
+    optimal_from_speed: float
+    rated_speed: float
+    reference_speed: float
+    torque_gain: float
+    slip: float
+    rated_power: float
+    max_torque: float
+    max_torque_rate: float
+    full_load_pitch_deg: float
+    proportional_gain: float
+    integral_gain: float
+    gain_halving_pitch_deg: float
+    max_pitch_rate_deg: float
+
+
+@dataclass(frozen=True, eq=False)
+class Blade:
+    """Strips from root to tip. `lift` and `drag` have a row for each, over `POLAR_ANGLES_DEG`."""
+
+    width: Array
+    chord: Array
+    twist_deg: Array
+    mass: Array
+    flap_stiffness: Array
+    edge_stiffness: Array
+    lift: Array
+    drag: Array
+    damping: float
+
+
+@dataclass(frozen=True, eq=False)
+class Turbine:
+    """A three-bladed upwind turbine."""
+
+    name: str
+    hub_height: float
+    rated_wind_speed: float
+    cut_in_wind_speed: float
+    cut_out_wind_speed: float
+    hub_radius: float
+    overhang: float
+    shaft_height: float
+    tilt_deg: float
+    cone_deg: float
+    hub_inertia: float
+    generator_inertia: float
+    gear_ratio: float
+    tower_radius: float
+    rotor_nacelle: RotorNacelle
+    controller: Controller
+    blade: Blade
+
+    @property
+    def radius(self) -> float:
+        return self.hub_radius + float(self.blade.width.sum())
+
+    @property
+    def strip_radii(self) -> Array:
+        return self.hub_radius + np.cumsum(self.blade.width) - self.blade.width / 2
+
+
+def _full_circle(angles: list[float], lift: list[float], drag: list[float]) -> tuple[Array, Array]:
+    """Extend a polar as a flat plate, which in reversed flow keeps 70% of its lift (Viterna)."""
+    if len(lift) == 1:
+        return np.full_like(POLAR_ANGLES_DEG, lift[0]), np.full_like(POLAR_ANGLES_DEG, drag[0])
+    folded = np.degrees(np.arcsin(np.sin(np.radians(POLAR_ANGLES_DEG))))
+    reversed_flow = np.abs(POLAR_ANGLES_DEG) > 90
+    knots = [-90, -60, *angles]
+    lift_all = np.interp(folded, knots, [0, -0.5 * drag[-1], *lift])
+    drag_all = np.interp(folded, knots, [drag[-1], 0.8 * drag[-1], *drag])
+    return np.where(reversed_flow, -0.7 * lift_all, lift_all), drag_all
+
+
+def bundled_turbines() -> list[str]:
+    return sorted(path.stem for path in _DATA.glob("*.toml"))
+
+
+@cache
+def load_turbine(name: str) -> Turbine:
+    """A bundled turbine, by name."""
+    if name not in bundled_turbines():
+        raise InputError(f'"{name}" is not a bundled turbine. {suggest(name, bundled_turbines())}')
+    data = tomllib.loads((_DATA / f"{name}.toml").read_text(encoding="utf-8"))
+    blade, airfoils = data.pop("blade"), data.pop("airfoils")
+    polars = np.array([_full_circle(airfoils["angle_deg"], **airfoils[foil]) for foil in blade.pop("airfoil")])
+    damping = blade.pop("damping")
+    strips = {key: np.array(values, dtype=float) for key, values in blade.items()}
+    return Turbine(
+        rotor_nacelle=RotorNacelle(**data.pop("rotor_nacelle")),
+        controller=Controller(**data.pop("controller")),
+        blade=Blade(**strips, lift=polars[:, 0].copy(), drag=polars[:, 1].copy(), damping=damping),
+        **data,
+    )

@@ -1,0 +1,354 @@
+"""Time steps of a three-bladed rotor with flexible blades and its controller.
+
+x is downwind and z up. The rotor turns about +x, and azimuth is zero with the first blade up.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from rbdo.arrays import Array
+from rbdo.constants import AIR_DENSITY, GRAVITY
+from rbdo.environment.wind import N_HARMONICS, N_RINGS, ring_edges
+from rbdo.turbine.aerodynamics import N_INFLOWS, N_PITCHES, force_table
+from rbdo.turbine.blade_modes import N_BLADE_MODES, BladeModes, blade_modes
+from rbdo.turbine.controller import gain_schedule, pitch_demand, torque_demand
+from rbdo.turbine.definition import Controller, Turbine
+
+OPERATING, IDLING, PARKED = 0, 1, 2
+# Columns of the result. The first six are the forces and moments on the tower top.
+SPEED, PITCH, AZIMUTH, THRUST, TIP_DEFLECTION = range(6, 11)
+
+# The wake makes lift lag the angle of attack: shares and rates per half chord (Leishman 1988).
+_LAG_SHARES, _LAG_RATES = (0.3, 0.7), (0.14, 0.53)
+
+
+class Rotor(NamedTuple):
+    """A turbine in the form that compiled code takes."""
+
+    radius: Array
+    area: Array
+    chord: Array
+    twist_deg: Array
+    ring: Array
+    table: Array
+    lift: Array
+    drag: Array
+    tilt: float
+    cone: float
+    hub_x: float  # from the tower top
+    hub_z: float
+    tower_radius: float
+    inertia: float  # of the rotor alone
+    generator_inertia: float
+    gear_ratio: float
+    damping: float
+
+
+class Inflow(NamedTuple):
+    speed: float
+    deviation: float
+    yaw_error: float
+    profile: Array  # mean wind over the hub's, at even steps from the lowest tip to the highest
+    rings: Array
+    across: Array
+    time_step: float
+    periodic_loads: bool  # whether gravity and the tower act on the blades
+
+
+class Start(NamedTuple):
+    state: int
+    rotor_speed: float
+    pitch: float
+    time: float  # of the first step, on the wind's clock
+    shutdown_time: float
+
+
+@cache
+def compiled_rotor(turbine: Turbine) -> Rotor:
+    blade, tilt, cone = turbine.blade, np.radians(turbine.tilt_deg), np.radians(turbine.cone_deg)
+    return Rotor(
+        radius=turbine.strip_radii,
+        area=blade.chord * blade.width,
+        chord=blade.chord,
+        twist_deg=blade.twist_deg,
+        ring=np.searchsorted(ring_edges(turbine.radius), turbine.strip_radii) - 1,
+        table=force_table(turbine),
+        lift=blade.lift,
+        drag=blade.drag,
+        tilt=tilt,
+        cone=cone,
+        hub_x=-turbine.overhang * np.cos(tilt),
+        hub_z=turbine.shaft_height + turbine.overhang * np.sin(tilt),
+        tower_radius=turbine.tower_radius,
+        inertia=3 * blade_modes(turbine).rigid_inertia * np.cos(cone) ** 2 + turbine.hub_inertia,
+        generator_inertia=turbine.generator_inertia,
+        gear_ratio=turbine.gear_ratio,
+        damping=blade.damping,
+    )
+
+
+@njit(cache=True, nogil=True, fastmath=True, inline="always", error_model="numpy")
+def _from_table(table: Array, strip: int, pitch_deg: float, inflow: float) -> tuple[float, float]:
+    row, column = min(int(pitch_deg), N_PITCHES - 2), min(int(inflow * (N_INFLOWS - 1)), N_INFLOWS - 2)
+    up, right = pitch_deg - row, inflow * (N_INFLOWS - 1) - column
+    a, b, c, d = (1 - up) * (1 - right), (1 - up) * right, up * (1 - right), up * right
+    s, i, j, one = np.uint32(strip), np.uint32(row), np.uint32(column), np.uint32(1)
+    t = table
+    return (
+        a * t[s, i, j, 0] + b * t[s, i, j + one, 0] + c * t[s, i + one, j, 0] + d * t[s, i + one, j + one, 0],
+        a * t[s, i, j, 1] + b * t[s, i, j + one, 1] + c * t[s, i + one, j, 1] + d * t[s, i + one, j + one, 1],
+    )
+
+
+@njit(cache=True, nogil=True, fastmath=True, inline="always", error_model="numpy")
+def _from_polar(
+    lifts: Array, drags: Array, strip: int, setting_deg: float, normal: float, tangential: float
+) -> tuple[float, float]:
+    """Force coefficients with no induction, for a rotor that hardly turns or a reversed flow."""
+    position = np.degrees(np.arctan2(normal, tangential)) - setting_deg + 180
+    position -= 360 * np.floor(position / 360)
+    below = min(int(position), 359)
+    share = position - below
+    lift = lifts[strip, below] + share * (lifts[strip, below + 1] - lifts[strip, below])
+    drag = drags[strip, below] + share * (drags[strip, below + 1] - drags[strip, below])
+    speed = np.sqrt(normal**2 + tangential**2) + 1e-9
+    return (lift * tangential + drag * normal) / speed, (lift * normal - drag * tangential) / speed
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def steady_torque(rotor: Rotor, wind_speed: float, rotor_speed: float, pitch: float) -> float:
+    """Aerodynamic torque of the rigid rotor in uniform wind."""
+    torque, normal = 0.0, wind_speed * np.cos(rotor.tilt) * np.cos(rotor.cone)
+    for strip in range(len(rotor.radius)):
+        lever = rotor.radius[strip] * np.cos(rotor.cone)
+        tangential = rotor_speed * lever
+        _, force = _from_table(rotor.table, strip, np.degrees(pitch), normal / (normal + tangential))
+        torque += 1.5 * AIR_DENSITY * (normal**2 + tangential**2) * rotor.area[strip] * force * lever
+    return torque
+
+
+@njit(cache=True, nogil=True, fastmath=True, inline="always")
+def _sample_rings(terms: Array, cos: float, sin: float, wind: Array) -> None:
+    """The turbulence on each ring at a blade's azimuth."""
+    for ring in range(N_RINGS):
+        wind[ring] = terms[0, ring]
+    cos_m, sin_m = cos, sin
+    for m in range(N_HARMONICS):
+        for ring in range(N_RINGS):
+            wind[ring] += terms[2 * m + 1, ring] * cos_m + terms[2 * m + 2, ring] * sin_m
+        cos_m, sin_m = cos_m * cos - sin_m * sin, sin_m * cos + cos_m * sin
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def step_rotor(
+    rotor: Rotor,
+    modes: BladeModes,
+    controller: Controller,
+    inflow: Inflow,
+    start: Start,
+    time_step: float,
+    n_steps: int,
+    motion: Array,
+    azimuths: Array,
+) -> Array:
+    """Loads on the tower top without the rotor-nacelle's weight and rigid inertia, and the rotor's state.
+
+    `motion` is empty for a fixed tower, or holds for each step the velocities of the top along x,
+    about y and along y, and then their rates. `azimuths` is empty, or prescribes where the blades are.
+    This is one function because a call that takes arrays costs as much as a strip's whole work.
+    """
+    dt, n_strips = time_step, len(rotor.radius)
+    radius, area, chord, ring, table = rotor.radius, rotor.area, rotor.chord, rotor.ring, rotor.table
+    lifts, drags, twist_deg = rotor.lift, rotor.drag, rotor.twist_deg
+    shape, slope, modal_mass, modal_moment = modes.shape, modes.slope, modes.mass, modes.moment
+    frequency, stiffening, tip = modes.frequency, modes.stiffening, modes.tip
+    profile, rings, across = inflow.profile, inflow.rings, inflow.across
+    cos_tilt, sin_tilt = np.cos(rotor.tilt), np.sin(rotor.tilt)
+    cos_cone, sin_cone = np.cos(rotor.cone), np.sin(rotor.cone)
+    cos_yaw, sin_yaw = np.cos(inflow.yaw_error), np.sin(inflow.yaw_error)
+    gravity = GRAVITY if inflow.periodic_loads else 0.0
+    gear, profile_scale = rotor.gear_ratio, (len(profile) - 1) / (2.0001 * radius[-1])
+
+    result = np.zeros((n_steps, 11))
+    position, velocity = np.zeros((3, N_BLADE_MODES)), np.zeros((3, N_BLADE_MODES))
+    acceleration, modal_force = np.zeros((3, N_BLADE_MODES)), np.zeros((3, N_BLADE_MODES))
+    lagged = np.zeros((3, n_strips, 3))
+    terms, ring_wind = np.zeros((2 * N_HARMONICS + 1, N_RINGS)), np.zeros(N_RINGS)
+    cosines, sines = np.zeros(3), np.zeros(3)
+
+    speed, pitch, azimuth, spin_up = start.rotor_speed, start.pitch, 0.0, 0.0
+    filtered = speed * gear
+    smoothing = np.exp(-2 * np.pi * controller.filter_frequency * dt)
+    integral = pitch / (gain_schedule(controller, pitch) * controller.integral_gain)
+    generator = torque_demand(controller, filtered, pitch) if start.state == OPERATING else 0.0
+    max_pitch_step = np.radians(controller.max_pitch_rate_deg) * dt
+    surge = tilting = sway = surge_rate = tilting_rate = sway_rate = 0.0
+
+    for step in range(n_steps):
+        time = start.time + step * dt
+        if len(azimuths):
+            azimuth = azimuths[step]
+        if len(motion):
+            surge, tilting, sway = motion[step, 0], motion[step, 1], motion[step, 2]
+            surge_rate, tilting_rate, sway_rate = motion[step, 3], motion[step, 4], motion[step, 5]
+        # The hub's motion along the shaft and upward in the rotor's plane.
+        hub_along = rotor.hub_z * cos_tilt + rotor.hub_x * sin_tilt
+        hub_up = rotor.hub_z * sin_tilt - rotor.hub_x * cos_tilt
+        moving_along, moving_up = surge * cos_tilt + tilting * hub_along, surge * sin_tilt + tilting * hub_up
+        felt_along = surge_rate * cos_tilt + tilting_rate * hub_along - gravity * sin_tilt
+        felt_up = surge_rate * sin_tilt + tilting_rate * hub_up + gravity * cos_tilt
+
+        clock = time / inflow.time_step
+        share = clock - np.floor(clock)
+        earlier = int(np.floor(clock)) % len(rings)
+        later = (earlier + 1) % len(rings)
+        before, after = inflow.deviation * (1 - share), inflow.deviation * share
+        for term in range(2 * N_HARMONICS + 1):
+            for i in range(N_RINGS):
+                terms[term, i] = before * rings[earlier, term, i] + after * rings[later, term, i]
+        lateral = before * across[earlier, 0] + after * across[later, 0]
+        vertical = before * across[earlier, 1] + after * across[later, 1]
+
+        cos_pitch, sin_pitch, pitch_deg = np.cos(pitch), np.sin(pitch), np.degrees(pitch)
+        cos, sin = np.cos(azimuth), np.sin(azimuth)
+        torque = thrust = force_up = force_y = moment_up = moment_y = 0.0
+        for b in range(3):
+            cos, sin = (cos, sin) if b == 0 else (-0.5 * cos - 0.75**0.5 * sin, 0.75**0.5 * cos - 0.5 * sin)
+            cosines[b], sines[b] = cos, sin
+            _sample_rings(terms, cos, sin, ring_wind)
+            q0, q1, q2 = position[b, 0], position[b, 1], position[b, 2]
+            # Velocities are half a step old, and the air damps the blade too strongly to ignore that.
+            v0 = velocity[b, 0] + dt / 2 * acceleration[b, 0]
+            v1 = velocity[b, 1] + dt / 2 * acceleration[b, 1]
+            v2 = velocity[b, 2] + dt / 2 * acceleration[b, 2]
+            f0 = f1 = f2 = blade_normal = blade_tangential = blade_radial = blade_moment = 0.0
+            for s in range(n_strips):
+                r = radius[s]
+                level = (r * cos + radius[-1]) * profile_scale
+                below = np.uint32(level)
+                mean = profile[below] + (level - below) * (profile[below + np.uint32(1)] - profile[below])
+                along = inflow.speed * mean + ring_wind[np.uint32(ring[s])]
+                wind_x, wind_y = along * cos_yaw - lateral * sin_yaw, along * sin_yaw + lateral * cos_yaw
+                flap = q0 * shape[0, s, 0] + q1 * shape[1, s, 0] + q2 * shape[2, s, 0]
+                edge = q0 * shape[0, s, 1] + q1 * shape[1, s, 1] + q2 * shape[2, s, 1]
+                deflection = flap * cos_pitch - edge * sin_pitch
+                if inflow.periodic_loads and rotor.hub_z + r * cos < 0:
+                    # Potential flow round the tower.
+                    x = rotor.hub_x + r * (cos * sin_tilt - sin_cone) + deflection
+                    y = -r * sin
+                    blockage = rotor.tower_radius**2 / max(x * x + y * y, rotor.tower_radius**2) ** 2
+                    wind_x, wind_y = (
+                        wind_x - blockage * ((x * x - y * y) * wind_x + 2 * x * y * wind_y),
+                        wind_y - blockage * ((y * y - x * x) * wind_y + 2 * x * y * wind_x),
+                    )
+                air_along = wind_x * cos_tilt - vertical * sin_tilt - moving_along - tilting * r * cos
+                air_up = wind_x * sin_tilt + vertical * cos_tilt - moving_up
+                air_y = wind_y - sway
+                lean = sin_cone - cos_pitch * (q0 * slope[0, s, 0] + q1 * slope[1, s, 0] + q2 * slope[2, s, 0])
+                lean += sin_pitch * (q0 * slope[0, s, 1] + q1 * slope[1, s, 1] + q2 * slope[2, s, 1])
+                upright = 1 - lean * lean / 2
+                flap = v0 * shape[0, s, 0] + v1 * shape[1, s, 0] + v2 * shape[2, s, 0]
+                edge = v0 * shape[0, s, 1] + v1 * shape[1, s, 1] + v2 * shape[2, s, 1]
+                normal = air_along * upright + (air_up * cos - air_y * sin) * lean
+                normal -= flap * cos_pitch - edge * sin_pitch
+                tangential = speed * r * cos_cone + air_up * sin + air_y * cos
+                tangential += flap * sin_pitch + edge * cos_pitch
+
+                if start.state == OPERATING and normal > 0 and tangential > 0:
+                    ratio = normal / (normal + tangential)
+                    c_normal, c_tangential = _from_table(table, s, pitch_deg, ratio)
+                    # Trapezoidal steps of the two lags, which are stable at any speed.
+                    travel = tangential * dt / chord[s]
+                    change = c_normal - lagged[b, s, 2] if step else 0.0
+                    slow, fast = travel * _LAG_RATES[0], travel * _LAG_RATES[1]
+                    scale = 1 / ((1 + slow) * (1 + fast))
+                    lagged[b, s, 0] = ((1 - slow) * lagged[b, s, 0] + change) * (1 + fast) * scale
+                    lagged[b, s, 1] = ((1 - fast) * lagged[b, s, 1] + change) * (1 + slow) * scale
+                    lagged[b, s, 2] = c_normal
+                    deficit = _LAG_SHARES[0] * lagged[b, s, 0] + _LAG_SHARES[1] * lagged[b, s, 1]
+                    if ratio < 0.5:  # steeper inflow is stalled or feathered, where this theory fails
+                        c_normal -= deficit
+                        c_tangential -= deficit * ratio
+                else:
+                    setting = pitch_deg + twist_deg[s]
+                    c_normal, c_tangential = _from_polar(lifts, drags, s, setting, normal, tangential)
+                pressure = 0.5 * AIR_DENSITY * (normal * normal + tangential * tangential) * area[s]
+                push, drive = pressure * c_normal, pressure * c_tangential
+                flap, edge = push * cos_pitch + drive * sin_pitch, drive * cos_pitch - push * sin_pitch
+                f0 += flap * shape[0, s, 0] + edge * shape[0, s, 1]
+                f1 += flap * shape[1, s, 0] + edge * shape[1, s, 1]
+                f2 += flap * shape[2, s, 0] + edge * shape[2, s, 1]
+                blade_normal += push * upright
+                blade_radial += push * lean
+                blade_tangential += drive
+                blade_moment += push * r
+                torque += drive * r * cos_cone
+            modal_force[b, 0], modal_force[b, 1], modal_force[b, 2] = f0, f1, f2
+            thrust += blade_normal
+            force_up += blade_radial * cos - blade_tangential * sin
+            force_y -= blade_radial * sin + blade_tangential * cos
+            moment_y += blade_moment * cos
+            moment_up += blade_moment * sin
+
+        # In-plane bending and the rotor's spin share their inertia, so they are solved together.
+        inertia, net_torque = rotor.inertia + gear**2 * rotor.generator_inertia, torque - gear * generator
+        for b in range(3):
+            cos, sin = cosines[b], sines[b]
+            for m in range(N_BLADE_MODES):
+                mass_n = modal_mass[m, 0] * cos_pitch - modal_mass[m, 1] * sin_pitch
+                mass_t = modal_mass[m, 0] * sin_pitch + modal_mass[m, 1] * cos_pitch
+                moment_n = modal_moment[m, 0] * cos_pitch - modal_moment[m, 1] * sin_pitch
+                moment_t = modal_moment[m, 0] * sin_pitch + modal_moment[m, 1] * cos_pitch
+                force = modal_force[b, m] - mass_n * felt_along + mass_t * (felt_up * sin + sway_rate * cos)
+                force += moment_n * (speed * (speed * sin_cone + 2 * tilting * sin) - tilting_rate * cos)
+                force -= (frequency[m] ** 2 + stiffening[m] * speed**2) * position[b, m]
+                acceleration[b, m] = force - 2 * rotor.damping * frequency[m] * velocity[b, m]
+                net_torque -= moment_t * acceleration[b, m]
+                inertia -= moment_t**2
+        spin_up = 0.0 if start.state == PARKED else net_torque / inertia
+
+        along_shaft, shaft_torque = thrust, torque - (rotor.inertia + gear * rotor.generator_inertia) * spin_up
+        for b in range(3):
+            cos, sin = cosines[b], sines[b]
+            for m in range(N_BLADE_MODES):
+                mass_n = modal_mass[m, 0] * cos_pitch - modal_mass[m, 1] * sin_pitch
+                mass_t = modal_mass[m, 0] * sin_pitch + modal_mass[m, 1] * cos_pitch
+                moment_n = modal_moment[m, 0] * cos_pitch - modal_moment[m, 1] * sin_pitch
+                moment_t = modal_moment[m, 0] * sin_pitch + modal_moment[m, 1] * cos_pitch
+                q, v = position[b, m], velocity[b, m]
+                a = acceleration[b, m] = acceleration[b, m] - moment_t * spin_up
+                in_plane, coriolis = -mass_t * (a - speed**2 * q), 2 * speed * mass_t * (v + dt / 2 * a)
+                along_shaft -= mass_n * a
+                shaft_torque -= moment_t * a
+                force_up += coriolis * cos - in_plane * sin
+                force_y -= coriolis * sin + in_plane * cos
+                moment_y += gravity * mass_n * q - moment_n * (a + speed**2 * q) * cos
+                moment_up -= moment_n * (a + speed**2 * q) * sin
+                velocity[b, m] += dt * a
+                position[b, m] += dt * velocity[b, m]
+                if cos <= -0.5:
+                    result[step, TIP_DEFLECTION] += q * (tip[m, 0] * cos_pitch - tip[m, 1] * sin_pitch)
+
+        force_x = along_shaft * cos_tilt + force_up * sin_tilt
+        force_z = force_up * cos_tilt - along_shaft * sin_tilt
+        result[step, 0], result[step, 1], result[step, 2] = force_x, force_y, force_z
+        result[step, 3] = shaft_torque * cos_tilt + moment_up * sin_tilt - rotor.hub_z * force_y
+        result[step, 4] = moment_y + rotor.hub_z * force_x - rotor.hub_x * force_z
+        result[step, 5] = moment_up * cos_tilt - shaft_torque * sin_tilt + rotor.hub_x * force_y
+        result[step, SPEED], result[step, PITCH] = speed, pitch
+        result[step, AZIMUTH], result[step, THRUST] = azimuth, thrust
+
+        speed += dt * spin_up
+        azimuth += dt * speed
+        if start.state == OPERATING:
+            filtered = smoothing * filtered + (1 - smoothing) * speed * gear
+            demand, integral = pitch_demand(controller, filtered, pitch, integral, dt)
+            torque_step = torque_demand(controller, filtered, pitch) - generator
+            generator += min(max(torque_step, -controller.max_torque_rate * dt), controller.max_torque_rate * dt)
+            if time >= start.shutdown_time:
+                generator, demand = 0.0, np.pi / 2
+            pitch += min(max(demand - pitch, -max_pitch_step), max_pitch_step)
+    return result

@@ -1,0 +1,91 @@
+"""What is stored of a run, and the names that it is stored under."""
+
+import hashlib
+import math
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+KIND = "rbdo.kind"
+SITE = "site"
+STEP = "rbdo.step"  # marks a child that is a step of its parent's work, and no study of its own
+VERDICT = "rbdo.verdict"
+WARNING = "rbdo.warning."
+PROCESS = "rbdo.process"
+INTERRUPTED = "rbdo.interrupted"
+PARENT = "mlflow.parentRunId"
+
+_LONGEST_KEY = 240
+
+
+@dataclass
+class RunRecord:
+    """A run as it is stored.
+
+    `status` is FINISHED, FAILED (an error, or no valid answer), KILLED (stopped by its user),
+    INTERRUPTED (its process died) or RUNNING. Times are milliseconds since 1970.
+    """
+
+    run_id: str
+    name: str
+    status: str
+    start_time: int
+    end_time: int | None
+    params: dict[str, str] = field(default_factory=dict)
+    metrics: dict[str, float] = field(default_factory=dict)
+    tags: dict[str, str] = field(default_factory=dict)
+    artifacts: dict[str, str] = field(default_factory=dict)
+    children: list["RunRecord"] = field(default_factory=list)
+
+    @property
+    def kind(self) -> str | None:
+        return self.tags.get(KIND)
+
+    @property
+    def parent_run_id(self) -> str | None:
+        return self.tags.get(PARENT)
+
+    @property
+    def verdict(self) -> str:
+        return self.tags.get(VERDICT, "")
+
+    @property
+    def warnings(self) -> list[str]:
+        numbered = ((key.removeprefix(WARNING), text) for key, text in self.tags.items() if key.startswith(WARNING))
+        return [text for _, text in sorted(numbered, key=lambda pair: (len(pair[0]), pair[0]))]
+
+    def to_dict(self, whole: bool = True) -> dict[str, Any]:
+        """Ready for JSON, with None for a number that is not finite. `whole` adds artifacts and children."""
+        summary: dict[str, Any] = {
+            "run_id": self.run_id,
+            "kind": self.kind,
+            "status": self.status,
+            "name": self.name,
+            "parent_run_id": self.parent_run_id,
+            "verdict": self.verdict,
+            "warnings": self.warnings,
+            "params": self.params,
+            "metrics": {key: value if math.isfinite(value) else None for key, value in self.metrics.items()},
+            "tags": self.tags,
+        }
+        if whole:
+            summary |= {"artifacts": self.artifacts, "children": [child.to_dict() for child in self.children]}
+        return summary
+
+
+def safe_key(name: str) -> str:
+    """`name` if MLflow takes it as a key; otherwise a likeness, with a hash that keeps names apart."""
+    safe = re.sub(r"[^\w.\- ]", "_", name).strip(". ")[:_LONGEST_KEY]
+    return name if safe == name and name else f"{safe}_{hashlib.sha256(name.encode()).hexdigest()[:6]}"
+
+
+def flatten(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Nested tables under dotted names, with a list of tables numbered from 0."""
+    for key, value in settings.items():
+        if isinstance(value, list) and value and all(isinstance(item, Mapping) for item in value):
+            value = dict(enumerate(value))
+        if isinstance(value, Mapping):
+            yield from flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
