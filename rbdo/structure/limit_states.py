@@ -15,7 +15,7 @@ from rbdo.arrays import Array
 from rbdo.constants import SECONDS_PER_YEAR
 from rbdo.structure.beam import Beam
 from rbdo.structure.fatigue import SN_CURVES, SNCurve, miner_sums, stress_coefficients
-from rbdo.structure.load_cases import LimitState, LoadCase
+from rbdo.structure.load_cases import LimitState, LoadCase, limit_state_kinds
 from rbdo.structure.loading import Excitation
 from rbdo.structure.modes import N_TOP_LOADS, Cotangents, Plane, reduce_planes
 from rbdo.structure.response import Response, weight_spectra
@@ -57,12 +57,7 @@ class StructureModel:
 
     @cached_property
     def kinds(self) -> list[LimitState]:
-        """The limit states come in a block for each kind, with the elements from the mudline up."""
-        return sorted({case.limit_state for case in self.cases})
-
-    @property
-    def names(self) -> list[str]:
-        return [f"{kind}_{element + 1}" for kind in self.kinds for element in range(len(self.beam.structure))]
+        return limit_state_kinds(self.cases)
 
     def evaluate(
         self,

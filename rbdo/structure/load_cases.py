@@ -32,6 +32,11 @@ class LoadCase:
     state: RotorState = "operating"
 
 
+def limit_state_kinds(cases: Sequence[LoadCase]) -> list[LimitState]:
+    """Limit states come in a block for each of these, with the elements from the mudline up."""
+    return sorted({case.limit_state for case in cases})
+
+
 @dataclass(frozen=True, eq=False)
 class LoadGenerator:
     """Makes the realisations of load cases. A seed is any sequence of whole numbers."""

@@ -66,8 +66,6 @@ def body_loads(
     waves = np.zeros((0, n_coarse))
     if sea.hs or sea.current_speed:
         nodes = structure.elevations - sea.water_level
-        # Diffraction is that of the tube just under the surface, where short waves act.
-        waterline = float(structure.diameter[np.clip(np.searchsorted(nodes, -1e-6) - 1, 0, len(structure) - 1)])
         kinematics = generate_kinematics(
             sea,
             -nodes[0],
@@ -75,7 +73,7 @@ def body_loads(
             n_coarse,
             rng,
             second_order=hydrodynamics.second_order,
-            diffraction_diameter=waterline if hydrodynamics.diffraction else None,
+            diffraction_diameter=structure.waterline_diameter(sea.water_level) if hydrodynamics.diffraction else None,
         )
         waves = morison_loads(kinematics, nodes, hydrodynamics)
     heading = np.radians(sea.misalignment_deg)

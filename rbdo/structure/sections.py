@@ -54,6 +54,11 @@ class Structure:
     def mass(self) -> float:
         return float(self.element_masses.sum())
 
+    def waterline_diameter(self, water_level: float = 0.0) -> float:
+        """Of the tube just under the surface, where short waves act."""
+        element = np.searchsorted(self.elevations, water_level - 1e-6) - 1
+        return float(self.diameter[np.clip(element, 0, len(self) - 1)])
+
     def resized(self, diameter: Array, thickness: Array) -> "Structure":
         return replace(self, diameter=diameter, thickness=thickness)
 

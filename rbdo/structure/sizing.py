@@ -18,7 +18,7 @@ from rbdo.reliability.conditional import Resistance, SampledReliability, sample_
 from rbdo.structure.beam import Beam
 from rbdo.structure.design_space import DesignSpace
 from rbdo.structure.limit_states import Checks, Evaluation, LoadFactors, StructureModel
-from rbdo.structure.load_cases import LoadCase, LoadGenerator
+from rbdo.structure.load_cases import LimitState, LoadCase, LoadGenerator, limit_state_kinds
 from rbdo.structure.sections import Structure
 from rbdo.structure.strength import BendingStrength
 from rbdo.structure.uncertainty import Uncertainty
@@ -49,6 +49,15 @@ class Sizing:
     target_cov: float = 0.05
     settings: FactorizedSettings = field(default_factory=FactorizedSettings)
 
+    @property
+    def kinds(self) -> list[LimitState]:
+        return limit_state_kinds(self.cases)
+
+    @property
+    def names(self) -> list[str]:
+        """Of the limit states, with the elements numbered from 1 at the mudline."""
+        return [f"{kind}_{element + 1}" for kind in self.kinds for element in range(len(self.beam.structure))]
+
     def model(self, stream: int = _LOADS, n_seeds: int | None = None) -> StructureModel:
         """A case's loads depend on its conditions and not on its place, so that studies share them."""
         loads = replace(self.loads, turbulence_factors=self.uncertainty.turbulence_levels())
@@ -60,12 +69,12 @@ class Sizing:
             realisations.append([loads.realise(case, [*key, i]) for i in range(n_seeds or self.n_seeds)])
         return StructureModel(self.beam, self.cases, realisations, self.checks)
 
-    def resistances(self, model: StructureModel) -> list[Resistance]:
+    def resistances(self) -> list[Resistance]:
         strength = BendingStrength(
             self.uncertainty.yield_strength, self.beam.structure.steel.youngs_modulus, self.material_factor
         )
         by_kind: dict[str, Resistance] = {"fatigue": self.uncertainty.fatigue_resistance, "ultimate": strength}
-        return [by_kind[kind] for kind in model.kinds for _ in range(len(self.beam.structure))]
+        return [by_kind[kind] for kind in self.kinds for _ in range(len(self.beam.structure))]
 
     def rng(self, stream: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, stream])
@@ -75,7 +84,6 @@ class Sizing:
 class SizingResult:
     """`initial` and `final` are at nominal loads. `new_seeds` is None where no case has generated loads."""
 
-    names: list[str]
     initial_design: Structure
     design: Structure
     initial: Evaluation
@@ -137,7 +145,7 @@ def size_structure(
         cost=space.mass_ratio,
         log_effects=log_effects,
         sample=lambda variables, points: sampler.shortlisted(space.design(variables))(points),
-        resistances=sizing.resistances(model),
+        resistances=sizing.resistances(),
         scales=np.repeat([slopes[kind] for kind in model.kinds], len(space.structure)),
         n_load_variables=len(LoadFactors._fields),
         start=start,
@@ -159,7 +167,7 @@ def size_structure(
         lambda points: checker.everywhere(design, points), problem.resistances, centres, rng, sizing.target_cov
     )
     new_seeds = None
-    if sizing.n_new_seeds and all(case.rotor_loads is None for case in sizing.cases):
+    if sizing.n_new_seeds and any(case.rotor_loads is None for case in sizing.cases):
         checker.stage = "Checking on new wind and waves"
         callback(Step(checker.stage, 0))
         checker.model = sizing.model(_NEW_LOADS, sizing.n_new_seeds)
@@ -169,5 +177,5 @@ def size_structure(
         )
     before, after = (model.evaluate(each.diameter, each.thickness) for each in (initial, design))
     return SizingResult(
-        model.names, initial, design, before, after, search, verified, new_seeds, sampler.n_calls, checker.n_calls
+        initial, design, before, after, search, verified, new_seeds, sampler.n_calls, checker.n_calls
     )

@@ -1,0 +1,178 @@
+"""What a sizing came to: its metrics, its verdict and its caveats."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from experiments.report.spreadsheet import to_csv
+from rbdo.arrays import Array
+from rbdo.optimization.nlp import FEASIBLE
+from rbdo.reliability.index import pf_of
+from rbdo.structure import validity
+from rbdo.structure.sizing import Sizing, SizingResult
+from rbdo.structure.strength import NORSOK_SLENDERNESS
+from rbdo.surrogates.scores import worst_scores
+
+ALLOWED_SHORTFALL = 0.1  # of the verified β below its target
+_FORM_TOLERANCE = 0.05  # by which FORM may differ from sampling (ProbWind, section 2.9.1)
+
+
+def _listed(names: list[str], most: int = 14) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    sizing: Sizing
+    result: SizingResult
+
+    @cached_property
+    def beta(self) -> Array:
+        """By FORM on the surrogates, for each limit state."""
+        return np.array([point.beta for point in self.result.search.final])
+
+    @cached_property
+    def initial_beta(self) -> Array:
+        return np.array([point.beta for point in self.result.search.initial])
+
+    @property
+    def governing(self) -> int:
+        """Many limit states share the target by FORM, so sampling tells them apart."""
+        return self.result.verified.governing
+
+    @property
+    def beta_verified(self) -> float:
+        return float(self.result.verified.beta[self.governing])
+
+    @property
+    def slenderness(self) -> float:
+        return float((self.result.design.diameter / self.result.design.thickness).max())
+
+    def by_kind(self, values: Array) -> dict[str, Array]:
+        """Values for each limit state, as a row over the elements for each kind."""
+        return dict(zip(self.sizing.kinds, values.reshape(len(self.sizing.kinds), -1), strict=True))
+
+    def metrics(self) -> dict[str, float]:
+        result, verified = self.result, self.result.verified
+        betas = {
+            "beta": self.beta.min(),
+            "initial_beta": self.initial_beta.min(),
+            "beta_verified": self.beta_verified,
+            **({"beta_new_seeds": result.new_seeds.beta.min()} if result.new_seeds else {}),
+            **{f"beta.{kind}": values.min() for kind, values in self.by_kind(self.beta).items()},
+        }
+        for prefix, values in (("beta", self.beta), ("initial_beta", self.initial_beta)):
+            betas |= {f"{prefix}.{name}": value for name, value in zip(self.sizing.names, values, strict=True)}
+        metrics = betas | {name.replace("beta", "pf", 1): pf_of(value) for name, value in betas.items()}
+        for prefix, design, evaluation in (
+            ("", result.design, result.final),
+            ("initial_", result.initial_design, result.initial),
+        ):
+            metrics[f"{prefix}mass_kg"] = design.mass
+            metrics[f"{prefix}mass_ratio"] = design.mass / self.sizing.beam.structure.mass
+            metrics[f"{prefix}first_frequency_hz"] = evaluation.planes[0].frequencies[0]
+        return metrics | {
+            "pf_cov": verified.cov[self.governing],
+            "constraint_violation": result.search.optimum.violation,
+            "max_diameter_over_thickness": self.slenderness,
+            "n_calls": result.n_calls,
+            "n_calls_verification": result.n_calls_verification,
+            "n_iterations": result.search.iterations,
+            "n_rounds": len(result.search.rounds),
+        }
+
+    def design_csv(self) -> str:
+        """In the columns of a table of sections, so that it can be the `structure` of another study."""
+        design, initial = self.result.design, self.result.initial_design
+        columns = {
+            "element": np.arange(1, len(design) + 1),
+            "length": design.length,
+            "diameter": design.diameter,
+            "thickness": design.thickness,
+            "elevation_bottom": design.elevations[:-1],
+            "elevation_top": design.elevations[1:],
+            "mass_kg": design.element_masses,
+            "initial_diameter": initial.diameter,
+            "initial_thickness": initial.thickness,
+        }
+        for prefix, values in (("beta", self.beta), ("beta_verified", self.result.verified.beta)):
+            columns |= {f"{prefix}_{kind}": row for kind, row in self.by_kind(values).items()}
+        return to_csv(pd.DataFrame(columns))
+
+    def verdict(self) -> tuple[str, bool]:
+        """One or two sentences, and whether the design is an answer."""
+        sizing, search, design = self.sizing, self.result.search, self.result.design
+        target, names = sizing.target_beta, sizing.names
+        found = f"{design.mass / 1e3:.1f} t, {design.mass / sizing.beam.structure.mass:.1%} of the given structure"
+        checked = f"β = {self.beta_verified:.2f} by sampling, in {names[self.governing]}"
+        if not search.optimum.feasible and search.optimum.converged:
+            failing = [name for name, margin in zip(names, search.optimum.margins, strict=False) if margin < -FEASIBLE]
+            return (
+                f"No design within the bounds meets β = {target:g}. The best found weighs {found}, has {checked}, "
+                f"and fails {_listed(failing) or 'the limit on D/t'}. Widen the bounds or lower the target."
+            ), False
+        if not search.converged:
+            remedy = "solver.max_rounds" if search.optimum.converged else "solver.max_iterations"
+            return (
+                f"The search did not converge, so this is no optimum. Its last design weighs {found}, and has "
+                f"{checked}. Raise {remedy}."
+            ), False
+        if sizing.deterministic:
+            reached = "meets" if self.beta_verified >= target else "misses"
+            return (
+                f"The deterministic optimum weighs {found}. It was not sized for reliability: it has {checked}, "
+                f"and so {reached} β = {target:g}."
+            ), True
+        if self.beta_verified < target - ALLOWED_SHORTFALL:
+            return (
+                f"The optimum of {found} fails its check: it has {checked}, against a target of {target:g}. "
+                "Add surrogate.training_points, or raise target_beta by the shortfall."
+            ), False
+        return f"The lightest design for β = {target:g} weighs {found}. It has {checked}.", True
+
+    def caveats(self) -> list[str]:
+        buckling = "Shell buckling is not checked."
+        if self.slenderness > NORSOK_SLENDERNESS * 1.001:
+            buckling += (
+                f" The design reaches D/t = {self.slenderness:.0f}, and the bending resistance holds up to "
+                f"{NORSOK_SLENDERNESS:g}: it reproduces the method of Stieng and Muskulus, and is not one to build."
+            )
+        unchecked = [f"No load case checks the {kind} limit state." for kind in ("fatigue", "ultimate") if kind not in self.sizing.kinds]
+        frequency = self.result.final.planes[0].frequencies[0]
+        resonance = validity.resonance_caveats(self.sizing.loads.turbine, frequency)
+        return [buckling, *unchecked, *resonance, *self._sampling_caveats(), *self._surrogate_caveats()]
+
+    def _sampling_caveats(self) -> list[str]:
+        sizing, verified, target = self.sizing, self.result.verified, self.sizing.target_beta
+        caveats, cov = [], verified.cov[self.governing]
+        if self.beta_verified < target:
+            caveats.append(
+                f"The verified β, {self.beta_verified:.3f}, is {target - self.beta_verified:.3f} below {target:g}; "
+                f"its sampling error is about {cov / max(self.beta_verified, 1):.3f}."
+            )
+        if cov > sizing.target_cov:
+            caveats.append(f"The check stopped at {len(verified.points)} samples, with a pf_cov of {cov:.2f}.")
+        if abs(self.beta.min() - self.beta_verified) > _FORM_TOLERANCE * max(abs(self.beta_verified), 1):
+            caveats.append(
+                f"FORM (β = {self.beta.min():.2f}) and sampling ({self.beta_verified:.2f}) disagree. Trust the sampling."
+            )
+        if self.result.new_seeds and (fresh := self.result.new_seeds.beta.min()) < target - ALLOWED_SHORTFALL:
+            caveats.append(
+                f"On {sizing.n_new_seeds} new seeds of wind and waves, β is only {fresh:.2f}. The design was "
+                f"fitted to {sizing.n_seeds} of each case; raise seeds to size it on more."
+            )
+        return caveats
+
+    def _surrogate_caveats(self) -> list[str]:
+        search, names, caveats = self.result.search, self.sizing.names, []
+        if (error := worst_scores(search.rounds[-1].scores)["nrmse"]) > 0.05:
+            caveats.append(f"The worst surrogate has an NRMSE of {error:.1%}. Add surrogate.training_points.")
+        for which, points, fit in (("final", search.final, search.rounds[-1]), ("initial", search.initial, search.rounds[0])):
+            if lost := [name for name, point in zip(names, points, strict=True) if not point.converged]:
+                caveats.append(f"FORM did not converge on the {which} design for {_listed(lost)}; those β are rough.")
+            lowest = int(np.argmin([point.beta for point in points]))
+            if fit.surrogates[lowest].outside(points[lowest].point[None, :-1])[0]:
+                caveats.append(f"The {which} design's β extrapolates its surrogate, for {names[lowest]}.")
+        return caveats

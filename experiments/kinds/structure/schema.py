@@ -1,0 +1,168 @@
+"""The keys of a structure study."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from experiments.schema import Fraction, InputFile, Positive, Section
+from experiments.turbine_schema import Conditions, TurbineStudy, WaveKeys
+from experiments.variables import Variable
+from rbdo.errors import suggest
+from rbdo.structure.fatigue import SN_CURVES
+from rbdo.structure.load_cases import LimitState
+from rbdo.surrogates.bases import Trend
+from rbdo.surrogates.gaussian_process import Transform
+from rbdo.surrogates.kernels import KernelName
+
+
+def _rising(bounds: tuple[float, float]) -> tuple[float, float]:
+    if bounds[0] > bounds[1]:
+        raise ValueError(f"is {list(bounds)}. Put the lower bound first.")
+    return bounds
+
+
+def _known_curve(name: str) -> str:
+    if name.lower() not in SN_CURVES:
+        raise ValueError(f'is "{name}", which is not a known curve. {suggest(name, SN_CURVES)}')
+    return name.lower()
+
+
+Range = Annotated[tuple[Positive, Positive], AfterValidator(_rising)]
+
+
+class LoadCaseKeys(Conditions):
+    limit_state: LimitState = "fatigue"
+    probability: Fraction | None = Field(None, description="Share of the lifetime, for fatigue.")
+    rotor_loads: InputFile | None = Field(None, description="A rigid tower's loads, in place of the built-in rotor's.")
+    skip: float = Field(0.0, ge=0, description="Seconds to leave out at the start of that file.")
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.wind_speed is None and self.rotor_loads is None:
+            raise ValueError(".wind_speed is missing. Give it, or a file of rotor_loads.")
+        if self.limit_state == "ultimate" and self.probability is not None:
+            raise ValueError(".probability has no meaning for an ultimate case, which always counts whole. Remove it.")
+        return self
+
+
+class BoundKeys(Section):
+    diameter: Range | None = Field(None, description="By default 70% of the smallest to 150% of the largest.")
+    thickness: Range | None = Field(None, description="Likewise.")
+    max_diameter_over_thickness: float | None = Field(None, gt=2)
+
+
+class FatigueKeys(Section):
+    sn_curve: Annotated[str, AfterValidator(_known_curve)] = "dnv-d-air"
+    stress_concentration: Positive = 1.0
+    lifetime_years: Positive = 20.0
+    points: int = Field(12, ge=4, le=72, description="Round the circumference.")
+
+
+class UltimateKeys(Section):
+    material_factor: Positive = 1.45
+    envelope_sharpness: float = Field(200.0, ge=10, le=10_000, description="The r of Kreisselmeier and Steinhauser.")
+
+
+class VariableKeys(Section):
+    """Table 3 of Stieng and Muskulus. The first three are factors on the nominal values."""
+
+    stiffness: Variable = Variable(distribution="normal", mean=1.0, cov=0.052)
+    damping: Variable = Variable(distribution="normal", mean=1.0, cov=0.115)
+    turbulence: Variable = Variable(distribution="lognormal", mean=1.0, cov=0.05)
+    fatigue_resistance: Variable = Variable(distribution="lognormal", mean=1.0, cov=0.3)
+    yield_strength: Variable = Variable(distribution="lognormal", mean=288e6, cov=0.15)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _over_defaults(cls, given: Any) -> Any:
+        """One key of a variable can be changed alone."""
+        if not isinstance(given, dict):
+            return given
+        merged = dict(given)
+        for name, keys in given.items():
+            if name in cls.model_fields and isinstance(keys, dict) and set(keys) <= {"distribution", "mean", "std", "cov"}:
+                default = cls.model_fields[name].default.model_dump(exclude_none=True)
+                merged[name] = {**default, **({"cov": None} if "std" in keys else {}), **keys}
+        return merged
+
+    @model_validator(mode="after")
+    def _in_their_units(self) -> Self:
+        for name in ("stiffness", "damping", "turbulence"):
+            if not 0.3 <= (mean := getattr(self, name).build().mean) <= 3:
+                raise ValueError(f".{name} has the mean {mean:g}, but it is a factor on the nominal value. Give about 1.")
+        if (mean := self.yield_strength.build().mean) < 1e7:
+            raise ValueError(f".yield_strength has the mean {mean:g}, but it is in Pa. Write 355 MPa as 355e6.")
+        for name in type(self).model_fields:
+            variable = getattr(self, name).build()
+            if not variable.std < 2 * variable.mean:
+                raise ValueError(f".{name} scatters by more than twice its mean. Give cov as a fraction, not in percent.")
+        return self
+
+
+class SurrogateKeys(Section):
+    kernel: KernelName = "matern32"
+    trend: Trend = "linear"
+    transform: Transform = "log"
+    training_points: list[Annotated[int, Field(ge=10, le=2000)]] = Field(
+        [50, 100, 200], min_length=1, description="In each round; later rounds take the last."
+    )
+
+
+class VerificationKeys(Section):
+    target_cov: float = Field(0.05, gt=0, lt=1)
+    new_seeds: int = Field(6, ge=0, le=100, description="Of each case, for beta_new_seeds.")
+
+
+class SolverKeys(Section):
+    max_iterations: int = Field(300, ge=1, description="In each round.")
+    max_rounds: int = Field(10, ge=1)
+
+
+class StructureStudy(TurbineStudy):
+    target_beta: float = Field(3.3, gt=0, le=30, description="For each limit state, over the lifetime.")
+    method: Literal["factorized", "deterministic"] = "factorized"
+    start: Literal["given", "random"] = "given"
+    connected: bool = Field(False, description="One diameter and one thickness for all elements.")
+    seeds: int = Field(1, ge=1, le=100, description="Realisations of each load case.")
+    damping: Fraction = Field(0.07735, description="Of critical in the first two modes: rotor, soil and steel.")
+    gravity_softening: bool = False
+    rotor_nacelle_mass: bool = Field(True, description="Whether the beam carries the turbine's mass and inertia.")
+    bounds: BoundKeys = BoundKeys()
+    waves: WaveKeys = WaveKeys(stretching="wheeler")
+    fatigue: FatigueKeys = FatigueKeys()
+    ultimate: UltimateKeys = UltimateKeys()
+    variables: VariableKeys = VariableKeys()
+    surrogate: SurrogateKeys = SurrogateKeys()
+    verification: VerificationKeys = VerificationKeys()
+    solver: SolverKeys = SolverKeys()
+    load_cases: list[LoadCaseKeys] = Field(min_length=1, max_length=500)
+
+    @field_validator("waves", mode="before")
+    @classmethod
+    def _stretched_unless_told(cls, given: Any) -> Any:
+        return {"stretching": "wheeler", **given} if isinstance(given, dict) else given
+
+    @field_validator("damping")
+    @classmethod
+    def _some_damping(cls, damping: float) -> float:
+        if damping < 1e-3:
+            raise ValueError(f"is {damping:g}, and an undamped beam has no steady response. Give 0.001 or more.")
+        return damping
+
+    @field_validator("load_cases")
+    @classmethod
+    def _share_the_lifetime(cls, cases: list[LoadCaseKeys]) -> list[LoadCaseKeys]:
+        fatigue = {index: case for index, case in enumerate(cases) if case.limit_state == "fatigue"}
+        for index, case in fatigue.items():
+            if case.probability is None and len(fatigue) > 1:
+                raise ValueError(f"[{index}].probability is missing. Give each fatigue case its share of the lifetime.")
+            case.probability = 1.0 if case.probability is None else case.probability
+        total = sum(case.probability or 0 for case in fatigue.values())
+        if total > 1 + 1e-6:
+            raise ValueError(
+                f": the fatigue cases' probability adds up to {total:.6g}, but each is a share of one lifetime. "
+                "Scale them so that they sum to 1 or less."
+            )
+        if fatigue and total == 0:
+            raise ValueError(": every fatigue case has probability 0. Give them their shares of the lifetime.")
+        return cases

@@ -1,0 +1,140 @@
+"""The keys that all studies of a turbine on a structure share."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, ValidationInfo, model_validator
+
+from experiments.schema import Fraction, Positive, Section, Study, existing_file, origin_of
+from rbdo.environment.waves import Sea, Stretching
+from rbdo.environment.wind import Wind, extreme_turbulence, normal_turbulence
+from rbdo.errors import InputError, suggest
+from rbdo.structure.morison import Hydrodynamics
+from rbdo.structure.sections import Steel, Structure, bundled_structures, load_structure, read_structure
+from rbdo.turbine.definition import bundled_turbines
+from rbdo.turbine.rotor import RotorState
+
+
+def _bundled_turbine(name: str) -> str:
+    if name.lower() not in bundled_turbines():
+        raise ValueError(f'is "{name}", which is not a bundled turbine. {suggest(name, bundled_turbines())}')
+    return name.lower()
+
+
+def _structure_source(name: Any, info: ValidationInfo) -> str | Path:
+    if str(name).lower() in bundled_structures():
+        return str(name).lower()
+    if isinstance(name, str) and not Path(name).suffix and not origin_of(info).locate(name).is_file():
+        raise ValueError(f'is "{name}", which is neither a file nor bundled. {suggest(name, bundled_structures())}')
+    return existing_file(name, info)
+
+
+def _in_pascals(value: float) -> float:
+    if value < 1e7:
+        raise ValueError(f"is {value:g}, but it is in Pa. Write 210 GPa as 210e9, and 355 MPa as 355e6.")
+    return value
+
+
+def _whole_seconds(duration: float) -> float:
+    if duration % 1:
+        raise ValueError(f"is {duration:g}. Give whole seconds.")
+    return duration
+
+
+def _lower_case(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+Pascals = Annotated[float, AfterValidator(_in_pascals)]
+Duration = Annotated[float, Field(ge=20, le=36_000), AfterValidator(_whole_seconds)]
+
+
+class SteelKeys(Section):
+    youngs_modulus: Pascals = Steel.youngs_modulus
+    shear_modulus: Pascals = Steel.shear_modulus
+    density: float = Field(Steel.density, ge=500, description="OC3's allows for paint, bolts and flanges.")
+
+
+class WaveKeys(Section):
+    inertia_coefficient: float = Field(2.0, ge=0, description="Morison's Cm.")
+    drag_coefficient: float = Field(1.0, ge=0, description="Morison's Cd.")
+    stretching: Stretching = Field("none", description="How the motion is carried up to the moving surface.")
+    diffraction: bool = Field(False, description="MacCamy and Fuchs's correction, for wide piles.")
+    second_order: bool = Field(False, description="Sum- and difference-frequency waves, for steep seas.")
+
+    def build(self) -> Hydrodynamics:
+        return Hydrodynamics(**self.model_dump())
+
+
+class Conditions(Section):
+    """The wind, the sea and what the rotor is doing."""
+
+    wind_speed: float | None = Field(None, ge=0, le=100, description="Ten-minute mean at hub height.")
+    turbulence_intensity: Fraction | Annotated[Literal["normal", "extreme"], BeforeValidator(_lower_case)] = Field(
+        "normal", description="A fraction, with 0 for steady wind, or one of the two IEC models."
+    )
+    reference_intensity: Fraction = Field(0.14, description="Of the IEC models.")
+    annual_mean_wind_speed: Positive = Field(10.0, description="Of the IEC extreme turbulence model.")
+    shear_exponent: float = Field(0.14, ge=-0.5, le=1)
+    yaw_error_deg: float = Field(0.0, ge=-180, le=180, description="Of the wind from x, towards +y.")
+    rotor: Annotated[RotorState, BeforeValidator(_lower_case)] = Field(
+        "operating", description="Idling and parked rotors are feathered; a parked one is braked."
+    )
+    hs: float = Field(0.0, ge=0, le=40, description="Significant wave height; 0 is still water.")
+    tp: float | None = Field(None, ge=0, le=60, description="Peak period.")
+    peak_enhancement: float = Field(3.3, ge=1, le=20, description="JONSWAP's γ.")
+    regular_waves: bool = Field(False, description="With height hs and period tp.")
+    misalignment_deg: float = Field(0.0, ge=-360, le=360, description="Of waves and current from x, towards +y.")
+    current_speed: float = Field(0.0, ge=-10, le=10, description="At the surface.")
+    water_level: float = Field(0.0, ge=-15, le=15, description="Above mean sea level.")
+
+    @model_validator(mode="after")
+    def _waves_have_a_period(self) -> Self:
+        if self.hs > 0 and (self.tp or 0) < 1:
+            found = "missing" if self.tp is None else f"{self.tp:g}"
+            raise ValueError(f".tp is {found}. Give the waves a period of 1 s or more, or set hs to 0.")
+        return self
+
+    def wind(self) -> Wind:
+        # The turbulence models divide by the speed, and a rotor in a dead calm has no load to speak of.
+        speed, intensity = max(self.wind_speed or 0.0, 0.01), self.turbulence_intensity
+        if intensity == "normal":
+            intensity = normal_turbulence(speed, self.reference_intensity)
+        elif intensity == "extreme":
+            intensity = extreme_turbulence(speed, self.reference_intensity, self.annual_mean_wind_speed)
+        return Wind(speed, min(float(intensity), 1.0), self.shear_exponent, self.yaw_error_deg)
+
+    def sea(self) -> Sea:
+        return Sea(
+            self.hs,
+            self.tp or Sea.tp,
+            self.peak_enhancement,
+            self.misalignment_deg,
+            self.current_speed,
+            self.water_level,
+            self.regular_waves,
+        )
+
+
+class TurbineStudy(Study):
+    turbine: Annotated[str, AfterValidator(_bundled_turbine)] = "nrel-5mw"
+    structure: Annotated[str | Path, PlainValidator(_structure_source, json_schema_input_type=str)] = Field(
+        "oc3", description="A bundled name, or a table of sections."
+    )
+    water_depth: float = Field(20.0, ge=0, le=100)
+    duration: Duration = Field(600.0, description="Of generated loads, after the transient.")
+    steel: SteelKeys = SteelKeys()
+
+    def build_structure(self) -> Structure:
+        if isinstance(self.structure, Path):
+            meshed = read_structure(self.structure, self.decimal_mark)
+        else:
+            meshed = load_structure(self.structure)
+        structure = replace(meshed, water_depth=self.water_depth, steel=Steel(**self.steel.model_dump()))
+        if structure.elevations[-1] <= 0:
+            raise InputError(
+                f"structure is {structure.length.sum():g} m long, so it does not rise above a water_depth of "
+                f"{self.water_depth:g} m. Its sections run from the mudline to the tower top."
+            )
+        return structure

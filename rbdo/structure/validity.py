@@ -1,0 +1,63 @@
+"""Where the models stop being a fair picture. Each finding is one sentence that a reader can act on."""
+
+import numpy as np
+
+from rbdo.constants import GRAVITY
+from rbdo.environment.waves import Sea, wave_number
+from rbdo.environment.wind import Wind
+from rbdo.structure.sections import Structure
+from rbdo.turbine.definition import Turbine
+from rbdo.turbine.rotor import RotorState
+
+
+def rotor_caveats(turbine: Turbine, wind: Wind, state: RotorState) -> list[str]:
+    findings = []
+    if state == "operating":
+        low, high = turbine.cut_in_wind_speed, turbine.cut_out_wind_speed
+        if not low <= wind.speed <= high:
+            findings.append(f'the rotor operates outside {low:g} to {high:g} m/s; set rotor to "idling" there')
+        if abs(wind.yaw_error_deg) > 20:
+            findings.append("the yaw error is over 20°, and the wake is taken as not skewed")
+        if wind.turbulence_intensity > 0.35 and wind.speed > 1.5 * low:
+            findings.append("the turbulence intensity is over 0.35, and dynamic stall is not modelled")
+    elif abs(wind.yaw_error_deg) > 15:
+        findings.append("feathered blades stall at a yaw error over 15°, and stall's vibrations are not modelled")
+    return findings
+
+
+def sea_caveats(structure: Structure, sea: Sea, diffraction: bool) -> list[str]:
+    if sea.hs == 0:
+        return []
+    findings, depth = [], structure.water_depth + sea.water_level
+    wavelength = 2 * np.pi / float(wave_number(np.array(2 * np.pi / sea.tp), depth))
+    if sea.regular:
+        breaks = sea.hs > 0.142 * wavelength * np.tanh(2 * np.pi * depth / wavelength)  # Miche
+    else:
+        breaks = sea.hs > 0.5 * depth or 2 * np.pi * sea.hs / (GRAVITY * sea.tp**2) > 1 / 15  # DNV-RP-C205
+    if breaks:
+        findings.append("the waves are steep or high enough to break, and breaking is not modelled")
+    if not diffraction and structure.waterline_diameter(sea.water_level) > 0.2 * wavelength:
+        findings.append("the pile is wider than a fifth of the wavelength, so wave loads are too high without diffraction")
+    return findings
+
+
+def height_caveats(turbine: Turbine, structure: Structure) -> list[str]:
+    hub = structure.elevations[-1] + turbine.shaft_height
+    if abs(hub - turbine.hub_height) <= 0.1 * turbine.hub_height:
+        return []
+    return [
+        f"The structure puts the hub {hub:.0f} m above the sea, where the turbine's is at "
+        f"{turbine.hub_height:g} m. Check the sections and water_depth."
+    ]
+
+
+def resonance_caveats(turbine: Turbine, first_frequency: float) -> list[str]:
+    speeds = np.array([turbine.controller.cut_in_speed, turbine.controller.reference_speed]) / turbine.gear_ratio
+    for harmonic in (1, 3):
+        low, high = harmonic * speeds / (2 * np.pi)
+        if low <= first_frequency <= high:
+            return [
+                f"The first frequency, {first_frequency:.3f} Hz, lies in the rotor's {harmonic}P band "
+                f"({low:.3f} to {high:.3f} Hz)."
+            ]
+    return []
