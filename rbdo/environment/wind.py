@@ -1,8 +1,9 @@
 """Turbulent wind over a rotor: the Kaimal spectrum with the coherence of IEC 61400-1.
 
-The disc is cut into rings, and the wind on each ring is a Fourier series in azimuth. Coherence
-depends on distance alone, so the harmonics are independent, and each needs only a small matrix
-over the rings where a grid would need one over all its points.
+The field is that of a square grid with linear interpolation, as TurbSim and OpenFAST use. The disc
+is cut into rings, and the wind on each ring is a Fourier series in azimuth. Coherence depends on
+distance alone, so the harmonics are independent, and each needs only a small matrix over the
+rings where the grid would need one over all its points.
 """
 
 from dataclasses import dataclass, replace
@@ -11,12 +12,14 @@ from functools import lru_cache
 import numpy as np
 from numba import njit
 from scipy import fft
+from scipy.spatial.distance import cdist
 
 from rbdo.arrays import Array
 
 N_RINGS = 6
 N_HARMONICS = 9  # a turning blade sees harmonic m around m times the rotor speed
 WIND_TIME_STEP = 0.2
+GRID_SPACING = 10.0  # m; a finer grid lowers the loads at the tower's frequency, most in light wind
 
 _HIGHEST_COUNTED_FREQUENCY = 5.0  # the hub deviation is that of a 10 Hz anemometer
 _COMPONENT_DEVIATIONS = (1.0, 0.8, 0.5)
@@ -48,6 +51,18 @@ class Turbulence:
     rings: Array  # (time, 1 + 2 * N_HARMONICS, ring): mean, then cosine and sine of each harmonic
     across: Array  # (time, 2): lateral and vertical, averaged over the disc
 
+    @property
+    def over_disc(self) -> Array:
+        """The wind along x, averaged over the rotor."""
+        return self.rings[:, 0] @ np.diff(ring_edges(1.0) ** 2)
+
+    @property
+    def below_hub(self) -> Array:
+        """The same, averaged from the hub straight down, where the tower stands."""
+        cosines = np.r_[1, np.outer((-1.0) ** np.arange(1, N_HARMONICS + 1), [1, 0]).ravel()]
+        weights = np.outer(cosines, np.diff(ring_edges(1.0))).astype(np.float32)
+        return self.rings.reshape(len(self.rings), -1) @ weights.ravel()
+
 
 def turbulence_scale(hub_height: float) -> float:
     """The scale parameter Λ1 of IEC 61400-1 [m]."""
@@ -74,30 +89,39 @@ def ring_edges(radius: float) -> Array:
     return radius * np.r_[0, np.arange(2, N_RINGS + 2)] / (N_RINGS + 1)
 
 
+def _ring_harmonics(radius: float, spacing: float) -> tuple[Array, Array]:
+    """The grid's points, and the map from their winds to (term, hub and rings)."""
+    strips, azimuths, half = 6, 128, int(np.ceil(radius / spacing))
+    edges, line = ring_edges(radius), spacing * np.arange(-half, half + 1)
+    radii = edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(strips) + 0.5) / strips
+    angle = 2 * np.pi * np.arange(azimuths) / azimuths
+    up, across = (
+        np.maximum(1 - abs((radii[:, :, None] * turn)[..., None] - line) / spacing, 0)
+        for turn in (np.cos(angle), np.sin(angle))
+    )
+    on_rings = (up.transpose(0, 2, 3, 1) @ across.transpose(0, 2, 1, 3)).reshape(N_RINGS, azimuths, -1) / strips
+    waves = 2 * np.exp(1j * np.outer(np.arange(1, N_HARMONICS + 1), angle))
+    terms = np.vstack([np.ones(azimuths), np.stack([waves.real, waves.imag], 1).reshape(-1, azimuths)]) / azimuths
+    points = np.stack(np.meshgrid(line, line, indexing="ij"), axis=-1).reshape(-1, 2)
+    mapping = np.zeros((len(terms), N_RINGS + 1, len(points)))
+    mapping[:, 1:] = (terms @ on_rings).transpose(1, 0, 2)
+    mapping[0, 0, len(points) // 2] = 1
+    return points, mapping
+
+
 @lru_cache(maxsize=8)
-def _coherence_factors(radius: float) -> tuple[Array, Array]:
+def _coherence_factors(radius: float, spacing: float) -> tuple[Array, Array]:
     """Cholesky factors over the hub and the rings, by decay and harmonic; and the disc's admittance."""
-    strips, azimuths = 4, 192
-    edges = ring_edges(radius)
-    radii = (edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(strips) + 0.5) / strips).ravel()
-    angle = np.pi * (np.arange(azimuths) + 0.5) / azimuths
-    near, far = radii[:, None, None], radii[None, :, None]
-    distance = np.sqrt(near**2 + far**2 - 2 * near * far * np.cos(angle)).astype(np.float32)
-    harmonics = np.arange(N_HARMONICS + 1)
-    projection = np.cos(np.outer(angle, harmonics)) * np.where(harmonics, 2, 1) / azimuths
-    area = np.diff(edges**2) / radius**2
+    points, mapping = _ring_harmonics(radius, spacing)
+    distance, area = cdist(points, points), np.diff(ring_edges(1.0) ** 2)
     factors = np.zeros((len(_DECAYS), N_HARMONICS + 1, N_RINGS + 1, N_RINGS + 1), np.float32)
     admittance = np.empty(len(_DECAYS))
     for i, decay in enumerate(_DECAYS):
-        between_strips = np.exp(-np.float32(decay) * distance) @ projection
-        between_rings = between_strips.reshape(N_RINGS, strips, N_RINGS, strips, -1).mean(axis=(1, 3))
-        covariance = np.zeros(factors.shape[1:])
-        covariance[:, 1:, 1:] = between_rings.transpose(2, 0, 1)
-        covariance[:, 0, 0] = 1
-        to_hub = np.exp(-decay * radii).reshape(N_RINGS, strips).mean(axis=1)
-        covariance[0, 0, 1:] = covariance[0, 1:, 0] = to_hub
-        factors[i] = np.linalg.cholesky(covariance + 1e-7 * np.eye(N_RINGS + 1))
-        admittance[i] = np.sqrt(area @ between_rings[:, :, 0] @ area)
+        spread = mapping.reshape(-1, len(points)) @ np.exp(-np.minimum(decay * distance, 50))
+        by_term = spread.reshape(mapping.shape) @ mapping.transpose(0, 2, 1)
+        covariance = np.concatenate([by_term[:1], (by_term[1::2] + by_term[2::2]) / 2])
+        factors[i] = np.linalg.cholesky(covariance + 1e-9 * np.eye(N_RINGS + 1))
+        admittance[i] = np.sqrt(area @ covariance[0, 1:, 1:] @ area)
     return factors, admittance
 
 
@@ -122,7 +146,12 @@ def _correlate(factors: Array, position: Array, amplitude: Array, draws: Array, 
 
 
 def generate_turbulence(
-    speed: float, hub_height: float, radius: float, duration: float, rng: np.random.Generator
+    speed: float,
+    hub_height: float,
+    radius: float,
+    duration: float,
+    rng: np.random.Generator,
+    grid_spacing: float = GRID_SPACING,
 ) -> Turbulence:
     """Fixed amplitudes and random phases (Veers 1988), scaled to the exact deviation at the hub."""
     n_steps = 2 * max(round(duration / WIND_TIME_STEP / 2), 2)
@@ -138,7 +167,7 @@ def generate_turbulence(
     # The rotor interpolates linearly in time, which would damp each frequency by this much.
     sharpening = 1 / np.sinc(frequency * duration / n_steps) ** 2
 
-    factors, admittance = _coherence_factors(radius)
+    factors, admittance = _coherence_factors(radius, grid_spacing)
     decay = 12 * np.hypot(frequency / speed, 0.12 / (_COMPONENT_LENGTHS[0] * scale))
     position = np.interp(np.log(decay), np.log(_DECAYS), np.arange(len(_DECAYS)))
     draws = rng.integers(256, size=(len(frequency), 2 * N_HARMONICS + 1, N_RINGS + 1), dtype=np.uint8)

@@ -112,6 +112,8 @@ class FactorizedSolver:
         self.callback, self.on_round = callback, on_round
         self.rounds: list[FitRound] = []
         self.in_use: list[GaussianProcess] = []
+        self.targets = np.full(len(problem.resistances), float(target_beta))
+        self._worst: dict[int, DesignPoint] = {}
         self.iterations = 0
         n_points = max(self._with_tests(n) for n in settings.training_points)
         self.reach = target_beta + _DESIGN_MARGIN
@@ -122,9 +124,16 @@ class FactorizedSolver:
 
     def solve(self) -> FactorizedResult:
         """Optimise and refit in turn, until no surrogate changes by more than its deviation."""
-        design, settled = self.problem.start, False
-        self._refit(design)
-        initial = self.assess(design)
+        self._refit(self.problem.start)
+        return self._iterate(self.problem.start, self.assess(self.problem.start))
+
+    def correct(self, result: FactorizedResult, shortfalls: Array) -> FactorizedResult:
+        """Go on from a result, with each limit state's target raised by what sampling found it to lack."""
+        self.targets += shortfalls
+        self._worst.clear()
+        return self._iterate(result.optimum.design, result.initial)
+
+    def _iterate(self, design: Array, initial: list[DesignPoint]) -> FactorizedResult:
         for _ in range(self.settings.max_rounds):
             optimum = self._optimize(design, self._allowed_log_effects())
             design = optimum.design
@@ -149,7 +158,7 @@ class FactorizedSolver:
             margin = self._margin(state, log_effect)
             start = self._worst_point(state).point
             nearest = find_design_point(margin, start, tolerance=1e-3)
-            if abs(nearest.beta - self.target_beta) > 0.01 and nearest.beta > 0.5:
+            if abs(nearest.beta - self.targets[state]) > 0.01 and nearest.beta > 0.5:
                 # At another radius, another direction may be the worst.
                 rival = min(nearest.beta, 30) * self._directions
                 if (values := margin(rival)).min() < -0.01 * nearest.slope:
@@ -159,7 +168,7 @@ class FactorizedSolver:
 
     def _result(self, optimum: Optimum, settled: bool, initial: list[DesignPoint]) -> FactorizedResult:
         final = self.assess(optimum.design)
-        return FactorizedResult(optimum, settled and optimum.converged, self.rounds, initial, final, self.iterations)
+        return FactorizedResult(optimum, settled and optimum.converged, self.rounds, initial, final, self.iterations - 1)
 
     def _with_tests(self, n_training: int) -> int:
         return n_training + max(round(self.settings.test_share * n_training), 10)
@@ -181,7 +190,7 @@ class FactorizedSolver:
                 changed[state] = (np.abs(_log_factor(fitted, points[n:])[0] - old) > deviation).any()
             self.callback(Step(stage, state + 1, len(changed)))
         self.in_use = [new if changed[state] else self.in_use[state] for state, new in enumerate(surrogates)]
-        self._worst: dict[int, DesignPoint] = {}
+        self._worst.clear()
         self.rounds.append(FitRound(design, points, factors, n, surrogates, scores, changed))
         self.on_round(self.rounds[-1])
         return self.rounds[-1]
@@ -198,10 +207,10 @@ class FactorizedSolver:
     def _worst_point(self, state: int) -> DesignPoint:
         """PMA (eq. 13), from the worst of many directions, since a factor may rise on both sides."""
         if state not in self._worst:
-            margin = self._margin(state, 0.0)
-            starts = self._directions[np.argsort(margin(self.target_beta * self._directions))[:8]]
+            margin, target = self._margin(state, 0.0), self.targets[state]
+            starts = self._directions[np.argsort(margin(target * self._directions))[:8]]
             # The best start, and the good one that is least like it.
-            tries = [find_worst_point(margin, self.target_beta, s) for s in starts[[0, np.argmin(starts @ starts[0])]]]
+            tries = [find_worst_point(margin, target, s) for s in starts[[0, np.argmin(starts @ starts[0])]]]
             self._worst[state] = min(tries, key=lambda found: found.margin)
         return self._worst[state]
 
@@ -222,13 +231,15 @@ class FactorizedSolver:
             return np.r_[values, others], lambda: np.vstack([-jacobian() / problem.scales[:, None], their_jacobian()])
 
         def report(design: Array, cost: float, values: Array) -> None:
-            self.iterations += 1
             log_effects = allowed - values[:n_states] * problem.scales
             # Eq. 16, with the slope at the target in place of a secant.
-            beta = self.target_beta + ((at_target - log_effects) / slopes).min()
+            beta = (self.targets + (at_target - log_effects) / slopes).min()
             metrics = {"cost": cost, "beta": float(beta), "constraint_violation": float(max(-values.min(), 0))}
             self.callback(Step(f"Optimising, round {len(self.rounds)}", self.iterations, None, metrics))
+            self.iterations += 1
 
+        if not self.iterations:
+            report(start, float(problem.cost(start)[0]), margins(start)[0])
         return minimize(
             problem.cost, margins, start, problem.lower, problem.upper, report, self.settings.max_iterations
         )

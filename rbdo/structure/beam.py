@@ -15,6 +15,7 @@ from rbdo.structure.sections import Structure, second_moment, tube_area
 from rbdo.turbine.definition import RotorNacelle
 
 FORE_AFT, SIDE_SIDE = 0, 1
+COMPLEX_STEP = 1e-30
 
 
 def _symmetric(a: float, b: float, c: float, d: float, e: float, f: float) -> Array:
@@ -74,6 +75,7 @@ class Beam:
     water_level: float = 0.0
     fixity: ApparentFixity | None = None
     shear_exponent: float = 0.14  # of the wind that drags on the tower
+    second_mode_damping: float | None = None  # where it differs from the first's
     n_modes: int = 4  # with dynamics; the rest respond statically
 
     @property

@@ -13,7 +13,7 @@ import numpy as np
 
 from rbdo.arrays import Array
 from rbdo.constants import SECONDS_PER_YEAR
-from rbdo.structure.beam import Beam
+from rbdo.structure.beam import COMPLEX_STEP, Beam
 from rbdo.structure.fatigue import SN_CURVES, SNCurve, miner_sums, stress_coefficients
 from rbdo.structure.load_cases import LimitState, LoadCase, limit_state_kinds
 from rbdo.structure.loading import Excitation
@@ -23,7 +23,6 @@ from rbdo.structure.sections import plastic_modulus
 from rbdo.structure.strength import moment_envelope
 
 _NO_WEIGHTS = np.zeros((0, 0))
-_COMPLEX_STEP = 1e-30
 _TINY = 1e-300  # keeps the logarithm of an unloaded section finite
 
 
@@ -88,9 +87,9 @@ class _Analysis(NamedTuple):
 
 def _log_derivative(function: Callable[[Array, Array], Array], diameter: Array, thickness: Array) -> Array:
     """Of an elementwise function, by the diameter and by the thickness, as two rows."""
-    step = 1j * _COMPLEX_STEP
+    step = 1j * COMPLEX_STEP
     values = np.array([function(diameter + step, thickness), function(diameter, thickness + step)])
-    return values.imag / (_COMPLEX_STEP * values.real)
+    return values.imag / (COMPLEX_STEP * values.real)
 
 
 class Evaluation:
@@ -144,9 +143,9 @@ class Evaluation:
         if not self._analyses:
             raise ValueError("Evaluate with differentiable=True to have gradients.")
         n = len(self.diameter)
-        nudged = np.r_[self.diameter, self.thickness] + 1j * _COMPLEX_STEP * np.eye(2 * n)
+        nudged = np.r_[self.diameter, self.thickness] + 1j * COMPLEX_STEP * np.eye(2 * n)
         matrices = self.model.beam.element_matrices(nudged[:, :n], nudged[:, n:], self.factors.stiffness)
-        rates = [matrix.imag.reshape(2 * n, -1).T / _COMPLEX_STEP for matrix in matrices]
+        rates = [matrix.imag.reshape(2 * n, -1).T / COMPLEX_STEP for matrix in matrices]
         blocks = []
         for kind, effects in zip(self.model.kinds, self.effects.reshape(-1, n), strict=True):
             cotangents, local = self._fatigue_adjoint() if kind == "fatigue" else self._ultimate_adjoint()

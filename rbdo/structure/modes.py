@@ -14,7 +14,7 @@ import numpy as np
 from scipy import linalg
 
 from rbdo.arrays import Array
-from rbdo.structure.beam import Beam
+from rbdo.structure.beam import COMPLEX_STEP, Beam
 
 N_TOP_LOADS, N_DRY_LOADS, LOADS_PER_WET_ELEMENT = 2, 3, 8
 
@@ -71,9 +71,10 @@ class Plane:
     """The reduced model of one design."""
 
     def __init__(
-        self, beam: Beam, diameter: Array, matrices: tuple[Array, Array], plane: int, n_loads: int, damping: float
+        self, beam: Beam, diameter: Array, matrices: tuple[Array, Array], plane: int, n_loads: int, damping_factor: float
     ) -> None:
-        self.beam, self.damping_ratio = beam, damping
+        self.beam = beam
+        self.damping_ratios = damping_factor * np.array([beam.damping, beam.second_mode_damping or beam.damping])
         self.outputs = Outputs(len(beam.structure))
         self.element_stiffness, self.element_mass = matrices
         stiffness, mass = beam.assemble(*matrices, plane)
@@ -82,8 +83,7 @@ class Plane:
             raise BucklingError("the structure buckles under its own weight")
         self.all_shapes = np.vstack([np.zeros((2, len(shapes))), shapes])
         self.eigenvalues, self.shapes = self.all_eigenvalues[: beam.n_modes], self.all_shapes[:, : beam.n_modes]
-        first, second = np.sqrt(self.eigenvalues[:2])
-        self.damping = 2 * damping * (first * second + self.eigenvalues) / (first + second)
+        self.damping = self._rayleigh(self.eigenvalues)
 
         self.diameter = beam.with_buried(diameter)
         patterns, self.powers = _load_patterns(beam, n_loads)
@@ -138,12 +138,15 @@ class Plane:
         right = local.transpose(0, 2, 1)
         return by_stiffness + left @ right, -(left * eigenvalues + normalisation) @ right, by_diameter
 
+    def _rayleigh(self, eigenvalues: Array) -> Array:
+        """Each mode's damping coefficient: linear in its eigenvalue, through the first two modes' own."""
+        first, second = 2 * self.damping_ratios * np.sqrt(eigenvalues[:2])
+        return first + (second - first) * (eigenvalues - eigenvalues[0]) / (eigenvalues[1] - eigenvalues[0])
+
     def _damping_rates(self) -> Array:
         """Derivative of each mode's damping coefficient (rows) by each eigenvalue."""
-        roots = np.sqrt(self.eigenvalues[:2])
-        rates = np.eye(len(self.eigenvalues)) * 2 * self.damping_ratio / roots.sum()
-        rates[:, :2] += (2 * self.damping_ratio * roots[::-1] - self.damping[:, None]) / (2 * roots * roots.sum())
-        return rates
+        nudged = self.eigenvalues + 1j * COMPLEX_STEP * np.eye(len(self.eigenvalues))
+        return np.column_stack([self._rayleigh(row).imag for row in nudged]) / COMPLEX_STEP
 
     def _solve(self, loads: Array) -> Array:
         return np.vstack([np.zeros_like(loads[:2]), linalg.cho_solve(self.factor, loads[2:], check_finite=False)])
@@ -191,7 +194,7 @@ def reduce_planes(
     """The fore-aft and side-side planes of a design."""
     matrices = beam.element_matrices(diameter, thickness, stiffness_factor)
     fore_aft, side_side = (
-        Plane(beam, diameter, matrices, plane, n_loads, beam.damping * damping_factor) for plane in range(2)
+        Plane(beam, diameter, matrices, plane, n_loads, damping_factor) for plane in range(2)
     )
     return fore_aft, side_side
 

@@ -1,6 +1,7 @@
 """Rainflow counting without binning, with the residue as half cycles (ASTM E1049)."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -21,7 +22,7 @@ class Cycles:
 
 
 @njit(cache=True, nogil=True)
-def pair_reversals(series: Array, stack: Array, starts: Array, ends: Array) -> tuple[int, int]:
+def pair_reversals(series: Array, stack: Array, starts: Array, ends: Array) -> tuple[Any, Any]:
     """Fill `starts` and `ends` with the full cycles and then the half ones; return (full, all).
 
     The three work arrays are unsigned and as long as the series.
@@ -60,7 +61,7 @@ def pair_reversals(series: Array, stack: Array, starts: Array, ends: Array) -> t
         height += one
     for i in range(height - one):
         starts[full + i], ends[full + i] = stack[i], stack[i + one]
-    return int(full), int(full + height - one)
+    return np.int64(full), np.int64(full + height - one)
 
 
 def count_cycles(series: ArrayLike) -> Cycles:

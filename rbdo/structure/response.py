@@ -86,6 +86,7 @@ class Response:
 
     def __init__(self, plane: Plane, loads: PlaneLoads) -> None:
         self.plane, self.body, self.top = plane, loads.body, loads.top
+        self.applied = loads.top  # `top` is less the rotor's resistance
         self.n_steps = loads.top.series.shape[1]
         self.omega = 2 * np.pi * fft.rfftfreq(self.n_steps, loads.time_step)
         self.receptance = _dynamic_receptance(plane.eigenvalues, plane.damping, self.omega)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from rbdo.structure.uncertainty import Uncertainty
 
 # Each use of the study's seed draws from a stream of its own.
 _LOADS, _NEW_LOADS, _START, _SURROGATES, _VERIFICATION = range(5)
+_LARGE_SHORTFALL = 0.08  # of a sampled β, from which the design is corrected
 _N_SCOUTS = 4  # samples in which every point of every ring is counted
 _NEAR_WORST = 0.8  # a hot spot with this share of its element's worst damage stays on the shortlist
 
@@ -47,6 +49,7 @@ class Sizing:
     n_seeds: int = 1
     n_new_seeds: int = 6
     target_cov: float = 0.05
+    max_corrections: int = 2
     settings: FactorizedSettings = field(default_factory=FactorizedSettings)
 
     @property
@@ -93,6 +96,7 @@ class SizingResult:
     new_seeds: SampledReliability | None
     n_calls: int
     n_calls_verification: int
+    n_corrections: int  # times that targets were raised because the check fell short
 
 
 class _Sampler:
@@ -122,6 +126,13 @@ class _Sampler:
             return scout.effects
 
         return lambda points: np.array([effects(each) for each in self.uncertainty.load_factors(points)])
+
+
+def _likeliest_failures(search: FactorizedResult, reach: float) -> Array:
+    """Where to sample the loads: at the design points of the limit states that may govern."""
+    lowest = min(point.beta for point in search.final)
+    near = [point.point[:-1] for point in search.final if point.beta < lowest + 0.5]
+    return np.clip(near, -reach, reach) * (lowest > 0)  # a design that fails at nominal loads fails most there
 
 
 def size_structure(
@@ -155,17 +166,19 @@ def size_structure(
     )
     solver = FactorizedSolver(problem, sizing.target_beta, sizing.settings, sizing.rng(_SURROGATES), callback, on_round)
     search = solver.solve_deterministic() if sizing.deterministic else solver.solve()
-    initial, design = space.design(start), space.design(search.optimum.design)
-
-    betas = np.array([point.beta for point in search.final])
-    near = [point.point[:-1] for point in search.final if point.beta < betas.min() + 0.5]
-    # A design that fails at the nominal loads has its likeliest failures there.
-    centres = np.clip(near, -solver.reach, solver.reach) * (betas.min() > 0)
     checker = _Sampler(model, sizing.uncertainty, callback, "Checking the optimum by sampling")
-    rng = sizing.rng(_VERIFICATION)
-    verified = sample_conditionally(
-        lambda points: checker.everywhere(design, points), problem.resistances, centres, rng, sizing.target_cov
-    )
+    rng, n_corrections = sizing.rng(_VERIFICATION), 0
+    while True:
+        design, centres = space.design(search.optimum.design), _likeliest_failures(search, solver.reach)
+        effects = partial(checker.everywhere, design)
+        verified = sample_conditionally(effects, problem.resistances, centres, rng, sizing.target_cov)
+        shortfalls = np.where(verified.cov < 4 * sizing.target_cov, sizing.target_beta - verified.beta, 0)
+        correctable = search.converged and search.optimum.feasible and not sizing.deterministic
+        if not correctable or n_corrections == sizing.max_corrections or shortfalls.max() < _LARGE_SHORTFALL:
+            break
+        # FORM sees one way to fail, and misses others: a second peak of the load, or of the resonance.
+        search = solver.correct(search, np.where(shortfalls > _LARGE_SHORTFALL / 2, shortfalls, 0))
+        n_corrections += 1
     new_seeds = None
     if sizing.n_new_seeds and any(case.rotor_loads is None for case in sizing.cases):
         checker.stage = "Checking on new wind and waves"
@@ -175,7 +188,8 @@ def size_structure(
         new_seeds = sample_conditionally(
             checker.shortlisted(design), problem.resistances, centres, rng, 4 * sizing.target_cov, 32, 128
         )
+    initial = space.design(start)
     before, after = (model.evaluate(each.diameter, each.thickness) for each in (initial, design))
     return SizingResult(
-        initial, design, before, after, search, verified, new_seeds, sampler.n_calls, checker.n_calls
+        initial, design, before, after, search, verified, new_seeds, sampler.n_calls, checker.n_calls, n_corrections
     )

@@ -47,6 +47,7 @@ def force_table(turbine: Turbine) -> Array:
         tangential = cos - circulation
         inflow = np.where(normal > 0, normal / (np.abs(normal) + np.maximum(tangential, 0)), 0)
         pressure = 1 / (normal**2 + tangential**2)
+        lift = np.interp(attack, POLAR_ANGLES_DEG, blade.turning_lift[strip])
         forces = (lift * cos + drag * sin) * pressure, (lift * sin - drag * cos) * pressure
         # Where several angles solve the equations, keep the largest: the windmill's own branch.
         lowest_ahead = np.minimum.accumulate(inflow[:, ::-1], axis=1)[:, ::-1]

@@ -48,7 +48,11 @@ class Controller(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Blade:
-    """Strips from root to tip. `lift` and `drag` have a row for each, over `POLAR_ANGLES_DEG`."""
+    """Strips from root to tip. The coefficients have a row for each, over `POLAR_ANGLES_DEG`.
+
+    `turning_lift` is what a turning blade feels. Unsteady airfoil theory (Leishman and Beddoes) takes
+    lift as a share of that in attached flow, so it never passes that line, though a static polar may.
+    """
 
     width: Array
     chord: Array
@@ -57,6 +61,7 @@ class Blade:
     flap_stiffness: Array
     edge_stiffness: Array
     lift: Array
+    turning_lift: Array
     drag: Array
     damping: float
 
@@ -78,6 +83,8 @@ class Turbine:
     hub_inertia: float
     generator_inertia: float
     gear_ratio: float
+    shaft_stiffness: float
+    shaft_damping: float
     tower_radius: float
     rotor_nacelle: RotorNacelle
     controller: Controller
@@ -92,16 +99,18 @@ class Turbine:
         return self.hub_radius + np.cumsum(self.blade.width) - self.blade.width / 2
 
 
-def _full_circle(angles: list[float], lift: list[float], drag: list[float]) -> tuple[Array, Array]:
-    """Extend a polar as a flat plate, which in reversed flow keeps 70% of its lift (Viterna)."""
+def _full_circle(
+    angles: list[float], lift: list[float], drag: list[float], zero_lift_deg: float = 0.0, attached_slope: float = 0.0
+) -> Array:
+    """Lift, turning lift and drag. Reversed flow keeps 70% of the lift (Viterna)."""
     if len(lift) == 1:
-        return np.full_like(POLAR_ANGLES_DEG, lift[0]), np.full_like(POLAR_ANGLES_DEG, drag[0])
+        return np.outer([lift[0], lift[0], drag[0]], np.ones_like(POLAR_ANGLES_DEG))
     folded = np.degrees(np.arcsin(np.sin(np.radians(POLAR_ANGLES_DEG))))
-    reversed_flow = np.abs(POLAR_ANGLES_DEG) > 90
     knots = [-90, -60, *angles]
-    lift_all = np.interp(folded, knots, [0, -0.5 * drag[-1], *lift])
-    drag_all = np.interp(folded, knots, [drag[-1], 0.8 * drag[-1], *drag])
-    return np.where(reversed_flow, -0.7 * lift_all, lift_all), drag_all
+    static = np.interp(folded, knots, [0, -0.5 * drag[-1], *lift]) * np.where(abs(POLAR_ANGLES_DEG) > 90, -0.7, 1)
+    attached = abs(attached_slope * np.radians(POLAR_ANGLES_DEG - zero_lift_deg))
+    turning = np.clip(static, -attached, attached) if attached_slope else static
+    return np.array([static, turning, np.interp(folded, knots, [drag[-1], 0.8 * drag[-1], *drag])])
 
 
 def bundled_turbines() -> list[str]:
@@ -116,11 +125,12 @@ def load_turbine(name: str) -> Turbine:
     data = tomllib.loads((_DATA / f"{name}.toml").read_text(encoding="utf-8"))
     blade, airfoils = data.pop("blade"), data.pop("airfoils")
     polars = np.array([_full_circle(airfoils["angle_deg"], **airfoils[foil]) for foil in blade.pop("airfoil")])
+    lift, turning_lift, drag = polars.transpose(1, 0, 2).copy()
     damping = blade.pop("damping")
     strips = {key: np.array(values, dtype=float) for key, values in blade.items()}
     return Turbine(
         rotor_nacelle=RotorNacelle(**data.pop("rotor_nacelle")),
         controller=Controller(**data.pop("controller")),
-        blade=Blade(**strips, lift=polars[:, 0].copy(), drag=polars[:, 1].copy(), damping=damping),
+        blade=Blade(**strips, lift=lift, turning_lift=turning_lift, drag=drag, damping=damping),
         **data,
     )

@@ -44,6 +44,8 @@ class Rotor(NamedTuple):
     inertia: float  # of the rotor alone
     generator_inertia: float
     gear_ratio: float
+    shaft_stiffness: float
+    shaft_damping: float
     damping: float
 
 
@@ -86,6 +88,8 @@ def compiled_rotor(turbine: Turbine) -> Rotor:
         inertia=3 * blade_modes(turbine).rigid_inertia * np.cos(cone) ** 2 + turbine.hub_inertia,
         generator_inertia=turbine.generator_inertia,
         gear_ratio=turbine.gear_ratio,
+        shaft_stiffness=turbine.shaft_stiffness,
+        shaft_damping=turbine.shaft_damping,
         damping=blade.damping,
     )
 
@@ -184,6 +188,7 @@ def step_rotor(
     smoothing = np.exp(-2 * np.pi * controller.filter_frequency * dt)
     integral = pitch / (gain_schedule(controller, pitch) * controller.integral_gain)
     generator = torque_demand(controller, filtered, pitch) if start.state == OPERATING else 0.0
+    twist, twisting, generator_speed, run_up = gear * generator / rotor.shaft_stiffness, 0.0, speed, 0.0
     max_pitch_step = np.radians(controller.max_pitch_rate_deg) * dt
     surge = tilting = sway = surge_rate = tilting_rate = sway_rate = 0.0
 
@@ -294,7 +299,8 @@ def step_rotor(
             moment_up += blade_moment * sin
 
         # In-plane bending and the rotor's spin share their inertia, so they are solved together.
-        inertia, net_torque = rotor.inertia + gear**2 * rotor.generator_inertia, torque - gear * generator
+        shaft = rotor.shaft_stiffness * twist + rotor.shaft_damping * (twisting + dt / 2 * (spin_up - run_up))
+        inertia, net_torque = rotor.inertia, torque - shaft
         for b in range(3):
             cos, sin = cosines[b], sines[b]
             for m in range(N_BLADE_MODES):
@@ -308,9 +314,10 @@ def step_rotor(
                 acceleration[b, m] = force - 2 * rotor.damping * frequency[m] * velocity[b, m]
                 net_torque -= moment_t * acceleration[b, m]
                 inertia -= moment_t**2
-        spin_up = 0.0 if start.state == PARKED else net_torque / inertia
+        spin_up = net_torque / inertia
+        run_up = 0.0 if start.state == PARKED else (shaft - gear * generator) / (gear**2 * rotor.generator_inertia)
 
-        along_shaft, shaft_torque = thrust, torque - (rotor.inertia + gear * rotor.generator_inertia) * spin_up
+        along_shaft, shaft_torque = thrust, shaft - gear * rotor.generator_inertia * run_up
         for b in range(3):
             cos, sin = cosines[b], sines[b]
             for m in range(N_BLADE_MODES):
@@ -322,7 +329,6 @@ def step_rotor(
                 a = acceleration[b, m] = acceleration[b, m] - moment_t * spin_up
                 in_plane, coriolis = -mass_t * (a - speed**2 * q), 2 * speed * mass_t * (v + dt / 2 * a)
                 along_shaft -= mass_n * a
-                shaft_torque -= moment_t * a
                 force_up += coriolis * cos - in_plane * sin
                 force_y -= coriolis * sin + in_plane * cos
                 moment_y += gravity * mass_n * q - moment_n * (a + speed**2 * q) * cos
@@ -342,9 +348,12 @@ def step_rotor(
         result[step, AZIMUTH], result[step, THRUST] = azimuth, thrust
 
         speed += dt * spin_up
+        generator_speed += dt * run_up
         azimuth += dt * speed
+        twisting = speed - generator_speed
+        twist += dt * twisting
         if start.state == OPERATING:
-            filtered = smoothing * filtered + (1 - smoothing) * speed * gear
+            filtered = smoothing * filtered + (1 - smoothing) * generator_speed * gear
             demand, integral = pitch_demand(controller, filtered, pitch, integral, dt)
             torque_step = torque_demand(controller, filtered, pitch) - generator
             generator += min(max(torque_step, -controller.max_torque_rate * dt), controller.max_torque_rate * dt)

@@ -103,7 +103,7 @@ def drivers(outcome: Outcome) -> Figure:
 
 
 def convergence(outcome: Outcome, history: list[dict[str, float]]) -> Figure:
-    steps, target = np.arange(1, len(history) + 1), outcome.sizing.target_beta
+    steps, target = np.arange(len(history)), outcome.sizing.target_beta
     with plot(3, height=2.7) as page:
         mass, beta, violation = page.axes
         mass.plot(steps, [step["mass_kg"] / 1e3 for step in history], ".-")

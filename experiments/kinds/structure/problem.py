@@ -79,6 +79,7 @@ def build_sizing(study: StructureStudy) -> Sizing:
         n_seeds=study.seeds,
         n_new_seeds=study.verification.new_seeds,
         target_cov=study.verification.target_cov,
+        max_corrections=study.verification.max_corrections,
         settings=replace(
             FactorizedSettings(**study.solver.model_dump()), training_points=keys.training_points, surrogate=surrogate
         ),

@@ -14,7 +14,7 @@ def build_report(study: StructureStudy, outcome: Outcome, history: list[dict[str
     metrics = outcome.metrics()
     headline = {
         "Steel": f"{metrics['mass_kg'] / 1e3:.1f} t",
-        "Of the given structure": f"{metrics['mass_ratio']:.1%}",
+        "Mass ratio": f"{metrics['mass_ratio']:.1%}",
         "First frequency": f"{metrics['first_frequency_hz']:.3f} Hz",
         "β by FORM": f"{metrics['beta']:.2f}",
         "β by sampling": f"{metrics['beta_verified']:.2f}",

@@ -80,6 +80,7 @@ class Outcome:
             "n_calls": result.n_calls,
             "n_calls_verification": result.n_calls_verification,
             "n_iterations": result.search.iterations,
+            "n_corrections": result.n_corrections,
             "n_rounds": len(result.search.rounds),
         }
 
@@ -151,6 +152,11 @@ class Outcome:
             caveats.append(
                 f"The verified β, {self.beta_verified:.3f}, is {target - self.beta_verified:.3f} below {target:g}; "
                 f"its sampling error is about {cov / max(self.beta_verified, 1):.3f}."
+            )
+        if self.result.n_corrections:
+            caveats.append(
+                "Sampling found FORM too hopeful for some limit states. Their targets were raised by the "
+                "shortfall, and the corrected design was checked on fresh samples."
             )
         if cov > sizing.target_cov:
             caveats.append(f"The check stopped at {len(verified.points)} samples, with a pf_cov of {cov:.2f}.")

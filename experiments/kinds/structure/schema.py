@@ -111,6 +111,7 @@ class SurrogateKeys(Section):
 class VerificationKeys(Section):
     target_cov: float = Field(0.05, gt=0, lt=1)
     new_seeds: int = Field(6, ge=0, le=100, description="Of each case, for beta_new_seeds.")
+    max_corrections: int = Field(2, ge=0, description="Of the targets, where a sampled β is 0.08 or more short.")
 
 
 class SolverKeys(Section):

@@ -1,0 +1,76 @@
+"""How a rotor resists the motion of the tower top: aerodynamic damping, and what goes with it.
+
+The rotor model is given a short pulse of motion in steady wind. Its answer holds the air's damping,
+the controller's reaction and the blades' flexing, at every frequency, and nothing of the structure.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+from scipy.special import ndtr
+
+from rbdo.arrays import Array
+from rbdo.environment.wind import Wind
+from rbdo.turbine import dynamics
+from rbdo.turbine.blade_modes import blade_modes
+from rbdo.turbine.definition import Turbine
+from rbdo.turbine.rotor import TIME_STEP, RotorState, inflow_of, start_of
+
+_N_SETTLING, _N_ANSWER = 600, 800  # steps
+_OFFSETS = np.arange(_N_ANSWER) - 8.0
+_PULSE_WIDTH = 1.3  # steps; as narrow as the time step resolves
+_PULSE = np.exp(-0.5 * (_OFFSETS / _PULSE_WIDTH) ** 2)
+_PULSE_SIZES = (0.2, 0.004, 0.2)  # m/s along x, rad/s about y, m/s along y
+_FADE = (5.0, 7.0)  # Hz over which the result is faded out, as the pulse holds little there
+_SPEED_STEP, _YAW_STEP = 0.5, 5.0
+
+
+@lru_cache(maxsize=1024)
+def _pulse_answers(turbine: Turbine, speed: float, yaw_error_deg: float, state: RotorState) -> Array:
+    """Per unit pulse: Fx and My for surge, the same for tilting, and Fy for sway."""
+    rotor, modes = dynamics.compiled_rotor(turbine), blade_modes(turbine)
+    inflow = inflow_of(turbine, Wind(speed, 0.0, 0.0, yaw_error_deg), None, periodic_loads=False)
+    start = start_of(turbine, speed, state, None)
+
+    def loads(direction: int, size: float) -> Array:
+        motion = np.zeros((_N_SETTLING + _N_ANSWER, 6))
+        motion[_N_SETTLING:, direction] = size * _PULSE
+        motion[_N_SETTLING:, 3 + direction] = -size * _PULSE * _OFFSETS / (_PULSE_WIDTH**2 * TIME_STEP)
+        steps = dynamics.step_rotor(
+            rotor, modes, turbine.controller, inflow, start, TIME_STEP, len(motion), motion, np.zeros(0)
+        )
+        return steps[_N_SETTLING:].T
+
+    undisturbed = loads(0, 0.0)
+    surge, tilting, sway = ((loads(i, size) - undisturbed) / size for i, size in enumerate(_PULSE_SIZES))
+    # The blades' edgewise ringing outlasts the record; an exponential taper only adds damping to it.
+    taper = np.exp(-5 * (np.arange(_N_ANSWER) / _N_ANSWER) ** 2)
+    return np.array([surge[0], surge[4], tilting[0], tilting[4], sway[1]]) * taper
+
+
+def rotor_impedance(
+    turbine: Turbine, wind: Wind, state: RotorState, rotor_deviation: float, n_steps: int
+) -> tuple[Array, Array]:
+    """Force and moment per displacement and slope of the top, (2, 2, frequency), in each plane.
+
+    It is averaged over the winds that the rotor meets: normal, with `rotor_deviation`.
+    """
+    if state != "operating":  # loads then go with the square of the wind, so their slope averages to the mean's
+        rotor_deviation = 0.0
+    width = max(rotor_deviation, 1e-3)
+    first, last = (max(round((wind.speed + side * width) / _SPEED_STEP), 1) for side in (-2.5, 2.5))
+    speeds = _SPEED_STEP * np.arange(first, last + 1)
+    weights = np.diff(np.r_[0, ndtr((speeds[:-1] + _SPEED_STEP / 2 - wind.speed) / width), 1])
+    yaw = _YAW_STEP * round(wind.yaw_error_deg / _YAW_STEP)
+    answers = np.tensordot(weights, [_pulse_answers(turbine, float(speed), yaw, state) for speed in speeds], 1)
+
+    def transform(series: Array) -> Array:
+        wraps = -(-_N_ANSWER // n_steps)
+        return fft.rfft(series, wraps * n_steps)[..., ::wraps]
+
+    frequency = fft.rfftfreq(n_steps, TIME_STEP)
+    fade = np.interp(frequency, _FADE, (1.0, 0.0))
+    impedance = transform(answers) * (-2j * np.pi * frequency * fade / (transform(_PULSE) + (fade == 0)))
+    lever = np.array([1.0, dynamics.compiled_rotor(turbine).hub_z])
+    return impedance[:4].reshape(2, 2, -1).transpose(1, 0, 2), np.outer(lever, lever)[:, :, None] * impedance[4]
