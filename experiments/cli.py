@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
@@ -15,6 +15,7 @@ from experiments import terminal
 from rbdo.errors import InputError
 
 if TYPE_CHECKING:
+    from rbdo.formats.tables import DecimalMark
     from tracking import Workspace
 
 OTHER_FAILURE, BAD_INPUT, NO_VALID_ANSWER = 1, 2, 3
@@ -52,6 +53,8 @@ def _reporting_errors(as_json: bool = False) -> Iterator[None]:
         status, message = OTHER_FAILURE, f"{type(error).__name__}: {error} (set RBDO_DEBUG=1 for the traceback)"
         if isinstance(error, InputError | WorkspaceError):
             status, message = BAD_INPUT, str(error)
+        elif isinstance(error, ConnectionError):
+            message = str(error)
         elif isinstance(error, KeyboardInterrupt):
             message = "stopped before its end."
         for line in message.split("\n"):
@@ -179,6 +182,34 @@ def check(
         took = f"{estimate.seconds:.0f} s" if estimate.seconds < 120 else f"{estimate.seconds / 60:.0f} min"
         terminal.say(f"Expect about {estimate.n_calls:,} model calls and {took}.")
     terminal.print_warnings(job.caveats)
+
+
+@app.command()
+def loads(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="An OpenFAST .out or .outb file, or a table.")],
+    channel: Annotated[str, typer.Option(metavar="NAME", help="The channel's name in the file.")],
+    m: Annotated[float, typer.Option("--m", help="The S-N slope of the damage-equivalent load.")] = 4.0,
+    decimal_mark: Annotated[str, typer.Option(help='"." or ",", where a table leaves it open.')] = "auto",
+    as_json: JsonOption = False,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Mean, deviation, extremes and 1 Hz damage-equivalent load of a time series, in the file's unit."""
+    with _reporting_errors(as_json):
+        from rbdo.formats.series import read_series
+        from rbdo.structure.channels import series_statistics
+
+        if not 0 < m <= 100:
+            raise InputError(f"--m is {m:g}. Give an S-N slope above zero, such as 4 for steel.")
+        if decimal_mark not in ("auto", ".", ","):
+            raise InputError(f'--decimal-mark is "{decimal_mark}". Give "." or ",".')
+        series = read_series(file, cast("DecimalMark", decimal_mark))
+        statistics = series_statistics(series.time, series.channel(channel), m)
+    unit, duration = series.unit(channel), float(series.time[-1] - series.time[0])
+    if as_json:
+        terminal.print_json({"channel": channel, "unit": unit, "m": m, "duration": duration, **statistics})
+    else:
+        terminal.say(f"{channel} [{unit or 'no unit'}] over {duration:g} s, m = {m:g}")
+        terminal.print_table(("", ""), ((f"  {name}", f"{value:.6g}") for name, value in statistics.items()))
 
 
 @app.command()

@@ -43,7 +43,7 @@ def prepare(study: StudySource, settings: Mapping[str, Any] | None = None) -> Jo
     """Validate a study and read its files, before any long work and any record."""
     validated, origin = load_study(study, settings)
     try:
-        return kind_named(validated.kind).prepare(validated)
+        return kind_named(validated.kind).prepare(validated, origin)
     except InputError as error:
         raise InputError(f"{origin.label}: {error}") from None
 

@@ -70,11 +70,13 @@ Text = Annotated[str, BeforeValidator(_as_text)]
 
 class Study(Section):
     kind: str
-    name: Text = Field("", description="The run's name; by default the study file's.")
-    seed: int = Field(0, ge=0, description="Every random number follows from it.")
-    site: Text | None = Field(None, description="Tags the run, for comparing sites.")
-    tags: dict[str, Text] = Field({}, description="Your own labels on the run.")
-    decimal_mark: Literal["auto", ".", ","] = Field("auto", description="In tables where the file leaves it open.")
+    name: Text = Field(default="", description="The run's name; by default the study file's.")
+    seed: int = Field(default=0, ge=0, description="Every random number follows from it.")
+    site: Text | None = Field(default=None, description="Tags the run, for comparing sites.")
+    tags: dict[str, Text] = Field(default={}, description="Your own labels on the run.")
+    decimal_mark: Literal["auto", ".", ","] = Field(
+        default="auto", description="In tables where the file leaves it open."
+    )
 
     @field_validator("tags")
     @classmethod
@@ -93,4 +95,7 @@ class Study(Section):
         from tracking.records import flatten
 
         settings = flatten(self.model_dump(by_alias=True))
-        return {key: value for key, value in settings if isinstance(value, Path) and value.is_file()}
+        named: dict[str, Any] = {}
+        for key, value in settings:
+            named |= {f"{key}.{i}": each for i, each in enumerate(value)} if isinstance(value, list) else {key: value}
+        return {key: value for key, value in named.items() if isinstance(value, Path) and value.is_file()}

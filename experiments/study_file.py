@@ -77,11 +77,12 @@ def assign(content: dict[str, Any], key: str, value: Any) -> None:
     parts = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
     holder: Any = content
     for depth, part in enumerate(parts):
-        above, place = ".".join(parts[:depth]), part
+        above = ".".join(parts[:depth])
+        place: Any = part
         if isinstance(holder, list):
             if not part.isdecimal() or int(part) >= len(holder):
                 raise InputError(f"--set {key}: {above} has the entries 0 to {len(holder) - 1}. Name one of them.")
-            place = int(part)  # type: ignore[assignment]
+            place = int(part)
         elif not isinstance(holder, dict):
             raise InputError(f"--set {key}: {above} is a single value, with no keys under it.")
         if depth == len(parts) - 1:

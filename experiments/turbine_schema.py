@@ -53,15 +53,15 @@ Duration = Annotated[float, Field(ge=20, le=36_000), AfterValidator(_whole_secon
 class SteelKeys(Section):
     youngs_modulus: Pascals = Steel.youngs_modulus
     shear_modulus: Pascals = Steel.shear_modulus
-    density: float = Field(Steel.density, ge=500, description="OC3's allows for paint, bolts and flanges.")
+    density: float = Field(default=Steel.density, ge=500, description="OC3's allows for paint, bolts and flanges.")
 
 
 class WaveKeys(Section):
-    inertia_coefficient: float = Field(2.0, ge=0, description="Morison's Cm.")
-    drag_coefficient: float = Field(1.0, ge=0, description="Morison's Cd.")
-    stretching: Stretching = Field("none", description="How the motion is carried up to the moving surface.")
-    diffraction: bool = Field(False, description="MacCamy and Fuchs's correction, for wide piles.")
-    second_order: bool = Field(False, description="Sum- and difference-frequency waves, for steep seas.")
+    inertia_coefficient: float = Field(default=2.0, ge=0, description="Morison's Cm.")
+    drag_coefficient: float = Field(default=1.0, ge=0, description="Morison's Cd.")
+    stretching: Stretching = Field(default="none", description="How the motion is carried up to the moving surface.")
+    diffraction: bool = Field(default=False, description="MacCamy and Fuchs's correction, for wide piles.")
+    second_order: bool = Field(default=False, description="Sum- and difference-frequency waves, for steep seas.")
 
     def build(self) -> Hydrodynamics:
         return Hydrodynamics(**self.model_dump())
@@ -70,24 +70,26 @@ class WaveKeys(Section):
 class Conditions(Section):
     """The wind, the sea and what the rotor is doing."""
 
-    wind_speed: float | None = Field(None, ge=0, le=100, description="Ten-minute mean at hub height.")
+    wind_speed: float | None = Field(default=None, ge=0, le=100, description="Ten-minute mean at hub height.")
     turbulence_intensity: Fraction | Annotated[Literal["normal", "extreme"], BeforeValidator(_lower_case)] = Field(
         "normal", description="A fraction, with 0 for steady wind, or one of the two IEC models."
     )
-    reference_intensity: Fraction = Field(0.14, description="Of the IEC models.")
-    annual_mean_wind_speed: Positive = Field(10.0, description="Of the IEC extreme turbulence model.")
-    shear_exponent: float = Field(0.14, ge=-0.5, le=1)
-    yaw_error_deg: float = Field(0.0, ge=-180, le=180, description="Of the wind from x, towards +y.")
+    reference_intensity: Fraction = Field(default=0.14, description="Of the IEC models.")
+    annual_mean_wind_speed: Positive = Field(default=10.0, description="Of the IEC extreme turbulence model.")
+    shear_exponent: float = Field(default=0.14, ge=-0.5, le=1)
+    yaw_error_deg: float = Field(default=0.0, ge=-180, le=180, description="Of the wind from x, towards +y.")
     rotor: Annotated[RotorState, BeforeValidator(_lower_case)] = Field(
         "operating", description="Idling and parked rotors are feathered; a parked one is braked."
     )
-    hs: float = Field(0.0, ge=0, le=40, description="Significant wave height; 0 is still water.")
-    tp: float | None = Field(None, ge=0, le=60, description="Peak period.")
-    peak_enhancement: float = Field(3.3, ge=1, le=20, description="JONSWAP's γ.")
-    regular_waves: bool = Field(False, description="With height hs and period tp.")
-    misalignment_deg: float = Field(0.0, ge=-360, le=360, description="Of waves and current from x, towards +y.")
-    current_speed: float = Field(0.0, ge=-10, le=10, description="At the surface.")
-    water_level: float = Field(0.0, ge=-15, le=15, description="Above mean sea level.")
+    hs: float = Field(default=0.0, ge=0, le=40, description="Significant wave height; 0 is still water.")
+    tp: float | None = Field(default=None, ge=0, le=60, description="Peak period.")
+    peak_enhancement: float = Field(default=3.3, ge=1, le=20, description="JONSWAP's γ.")
+    regular_waves: bool = Field(default=False, description="With height hs and period tp.")
+    misalignment_deg: float = Field(
+        default=0.0, ge=-360, le=360, description="Of waves and current from x, towards +y."
+    )
+    current_speed: float = Field(default=0.0, ge=-10, le=10, description="At the surface.")
+    water_level: float = Field(default=0.0, ge=-15, le=15, description="Above mean sea level.")
 
     @model_validator(mode="after")
     def _waves_have_a_period(self) -> Self:
@@ -122,8 +124,8 @@ class TurbineStudy(Study):
     structure: Annotated[str | Path, PlainValidator(_structure_source, json_schema_input_type=str)] = Field(
         "oc3", description="A bundled name, or a table of sections."
     )
-    water_depth: float = Field(20.0, ge=0, le=100)
-    duration: Duration = Field(600.0, description="Of generated loads, after the transient.")
+    water_depth: float = Field(default=20.0, ge=0, le=100)
+    duration: Duration = Field(default=600.0, description="Of generated loads, after the transient.")
     steel: SteelKeys = SteelKeys()
 
     def build_structure(self) -> Structure:

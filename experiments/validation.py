@@ -25,6 +25,19 @@ def validate(schema: type[Model], content: dict[str, Any], origin: Origin) -> Mo
         raise InputError("\n".join(list(by_key.values())[:_MOST_SHOWN])) from None
 
 
+def first_complaint(schema: type[Model], content: dict[str, Any]) -> tuple[Model | None, str, str]:
+    """The validated row of a table; or else None, the column at fault and what is wrong with it."""
+    try:
+        return schema.model_validate(content), "", ""
+    except ValidationError as error:
+        finding = error.errors()[0]
+        complaint = _complaint(dict(finding), schema)
+        if finding["loc"]:
+            return None, str(finding["loc"][0]), complaint
+        name, _, rest = complaint.lstrip(".").partition(" ")
+        return None, name, f" {rest}"
+
+
 def _key(location: tuple[int | str, ...], content: Any, missing: bool) -> str:
     """The place as the user wrote it, without the names that pydantic adds for the members of a union."""
     key = ""

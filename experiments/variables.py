@@ -1,31 +1,56 @@
 """Random variables in study files."""
 
-from typing import Literal, Self
+from typing import Annotated, Any, Self
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from experiments.schema import Positive, Section
-from rbdo.probability.distributions import Distribution, Lognormal, Normal
+from experiments.schema import Section
+from rbdo.probability.distributions import Distribution
+from rbdo.probability.families import make_distribution
+
+Parameter = float | None
+
+
+def _family_name(name: Any) -> Any:
+    plain = str(name).strip().lower().replace("-", "_").replace(" ", "_")
+    return {"log_normal": "lognormal", "halfnormal": "half_normal", "student": "student_t", "t": "student_t"}.get(
+        plain, plain
+    )
 
 
 class Variable(Section):
-    """The mean, and `std` or `cov`, are those of the variable itself."""
+    """By `mean` with `std` or `cov`, which are those of the variable itself, or by the family's own parameters."""
 
-    distribution: Literal["normal", "lognormal"]
-    mean: float
-    std: Positive | None = None
-    cov: Positive | None = None
+    distribution: Annotated[str, BeforeValidator(_family_name)]
+    mean: Parameter = None
+    std: Parameter = None
+    cov: Parameter = None
+    lower: Parameter = Field(default=None, description="Truncates a family that has no bounds of its own.")
+    upper: Parameter = None
+    mu: Parameter = None
+    sigma: Parameter = None
+    log_mean: Parameter = None
+    log_std: Parameter = None
+    location: Parameter = None
+    scale: Parameter = None
+    shape: Parameter = None
+    rate: Parameter = None
+    alpha: Parameter = None
+    beta: Parameter = None
+    degrees_of_freedom: Parameter = None
+    value: Parameter = None
 
     @model_validator(mode="after")
     def _can_be_built(self) -> Self:
-        if (self.std is None) == (self.cov is None):
-            raise ValueError("needs one of std and cov, and not both.")
         try:
             self.build()
         except ValueError as error:
             raise ValueError(f".{error}") from None
         return self
 
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return self.model_dump(exclude_none=True, exclude={"distribution"})
+
     def build(self) -> Distribution:
-        std = self.std if self.cov is None else self.cov * abs(self.mean)
-        return {"normal": Normal, "lognormal": Lognormal}[self.distribution](self.mean, std)
+        return make_distribution(self.distribution, **self.parameters)

@@ -9,9 +9,7 @@ import sqlalchemy as sa
 
 from tracking.records import PARENT, RunRecord
 
-_RUNS = sa.table(
-    "runs", *map(sa.column, ("run_uuid", "name", "status", "start_time", "end_time", "lifecycle_stage"))
-)
+_RUNS = sa.table("runs", *map(sa.column, ("run_uuid", "name", "status", "start_time", "end_time", "lifecycle_stage")))
 _PARAMS, _TAGS = (sa.table(name, *map(sa.column, ("run_uuid", "key", "value"))) for name in ("params", "tags"))
 _METRICS = sa.table("latest_metrics", *map(sa.column, ("run_uuid", "key", "value", "is_nan")))
 

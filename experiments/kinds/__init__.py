@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Protocol
 
-from experiments.schema import Study
+from experiments.schema import Origin, Study
 
 if TYPE_CHECKING:
     from experiments.report.page import Report
     from experiments.tracked import TrackedRun
 
 KINDS = {
+    "campaign": "experiments.kinds.campaign",
     "structure": "experiments.kinds.structure",
 }
 
@@ -44,7 +45,7 @@ class Job(Protocol):
 @dataclass(frozen=True)
 class Kind:
     schema: type[Study]
-    prepare: Callable[[Any], Job]
+    prepare: Callable[[Any, Origin], Job]
 
 
 def kind_named(name: str) -> Kind:

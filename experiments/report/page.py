@@ -64,7 +64,9 @@ def _template() -> Template:
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.tests["table"] = lambda block: isinstance(block, Table)
     environment.tests["figure"] = lambda block: isinstance(block, Figure)
-    environment.tests["numeric"] = lambda cell: str(cell).lstrip("-+−<>≥≤± ")[:1] in "0123456789–" and len(str(cell)) < 24
+    environment.tests["numeric"] = lambda cell: (
+        str(cell).lstrip("-+−<>≥≤± ")[:1] in "0123456789–" and len(str(cell)) < 24
+    )
     return environment.from_string(Path(__file__).with_name("template.html").read_text(encoding="utf-8"))
 
 

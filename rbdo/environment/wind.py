@@ -17,7 +17,7 @@ from scipy.spatial.distance import cdist
 from rbdo.arrays import Array
 
 N_RINGS = 6
-N_HARMONICS = 9  # a turning blade sees harmonic m around m times the rotor speed
+N_HARMONICS = 16  # about all that the grid resolves at the outer blade
 WIND_TIME_STEP = 0.2
 GRID_SPACING = 10.0  # m; a finer grid lowers the loads at the tower's frequency, most in light wind
 
@@ -163,6 +163,9 @@ def generate_turbulence(
         share = kaimal_spectrum(frequency, speed, length * scale)
         share /= kaimal_spectrum(counted, speed, length * scale).sum()
         share[[0, -1]] = 0
+        # A record with a given deviation owes less of it to its few longest eddies than the spectrum
+        # does: this is the expected share, to first order, in a Gaussian record scaled to that deviation.
+        share *= 1 + share @ share - share
         amplitudes.append(deviation * np.sqrt(share / 2) * n_steps)
     # The rotor interpolates linearly in time, which would damp each frequency by this much.
     sharpening = 1 / np.sinc(frequency * duration / n_steps) ** 2

@@ -4,8 +4,8 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Literal
@@ -83,6 +83,16 @@ class Table:
 
     def text(self, name: str) -> list[str]:
         return list(self.cells[self.index(name)])
+
+    def is_numeric(self, name: str) -> bool:
+        """Whether most of a column's filled cells are numbers."""
+        filled = [cell for cell in self.cells[self.index(name)][:2000] if cell.lower() not in _EMPTY]
+        return 2 * sum(bool(_NUMERIC.fullmatch(cell)) for cell in filled) >= max(len(filled), 1)
+
+    def with_cells(self, name: str, by_row: Mapping[int, str]) -> "Table":
+        cells, index = list(self.cells), self.index(name)
+        cells[index] = [by_row.get(row, cell) for row, cell in enumerate(cells[index])]
+        return replace(self, cells=cells)
 
     def flags(self, name: str) -> Array:
         cells = self.text(name)

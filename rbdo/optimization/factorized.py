@@ -168,7 +168,9 @@ class FactorizedSolver:
 
     def _result(self, optimum: Optimum, settled: bool, initial: list[DesignPoint]) -> FactorizedResult:
         final = self.assess(optimum.design)
-        return FactorizedResult(optimum, settled and optimum.converged, self.rounds, initial, final, self.iterations - 1)
+        return FactorizedResult(
+            optimum, settled and optimum.converged, self.rounds, initial, final, self.iterations - 1
+        )
 
     def _with_tests(self, n_training: int) -> int:
         return n_training + max(round(self.settings.test_share * n_training), 10)

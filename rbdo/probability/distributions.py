@@ -2,19 +2,28 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import gammaln, log_ndtr, ndtr, ndtri, ndtri_exp
 
 from rbdo.arrays import Array
 from rbdo.errors import InputError
 
+# Quadrature over a standard normal variable.
+NORMAL_NODES, NORMAL_WEIGHTS = np.polynomial.hermite_e.hermegauss(48)
+NORMAL_WEIGHTS /= NORMAL_WEIGHTS.sum()
+
 
 class Distribution(ABC):
-    """A scalar random variable. `mean` and `std` are always those of the variable itself."""
+    """A scalar random variable. `mean` and `std` are always those of the variable itself.
 
-    mean: float
-    std: float
+    Parameters may be arrays, with a value for each point, as in a conditional distribution.
+    """
+
+    mean: Any
+    std: Any
 
     @abstractmethod
     def from_standard(self, u: ArrayLike) -> Array:
@@ -30,10 +39,6 @@ class Normal(Distribution):
     mean: float
     std: float
 
-    def __post_init__(self) -> None:
-        if not self.std > 0:
-            raise InputError(f"std is {self.std:g}, but must be above zero.")
-
     def from_standard(self, u: ArrayLike) -> Array:
         return self.mean + self.std * np.asarray(u, dtype=float)
 
@@ -46,19 +51,13 @@ class Lognormal(Distribution):
     mean: float
     std: float
 
-    def __post_init__(self) -> None:
-        if not self.mean > 0:
-            raise InputError(f"mean is {self.mean:g}, but that of a lognormal variable is above zero.")
-        if not self.std > 0:
-            raise InputError(f"std is {self.std:g}, but must be above zero.")
-
     @property
     def log_std(self) -> float:
-        return float(np.sqrt(np.log1p((self.std / self.mean) ** 2)))
+        return np.sqrt(np.log1p((self.std / self.mean) ** 2))
 
     @property
     def log_mean(self) -> float:
-        return float(np.log(self.mean) - self.log_std**2 / 2)
+        return np.log(self.mean) - self.log_std**2 / 2
 
     def from_standard(self, u: ArrayLike) -> Array:
         return np.exp(self.log_mean + self.log_std * np.asarray(u, dtype=float))
@@ -66,3 +65,119 @@ class Lognormal(Distribution):
     def to_standard(self, x: ArrayLike) -> Array:
         with np.errstate(divide="ignore"):
             return (np.log(np.maximum(x, 0.0)) - self.log_mean) / self.log_std
+
+
+@dataclass(frozen=True)
+class Constant(Distribution):
+    mean: float
+    std: float = 0.0
+
+    def from_standard(self, u: ArrayLike) -> Array:
+        return self.mean + np.zeros(np.shape(u))
+
+    def to_standard(self, x: ArrayLike) -> Array:
+        return np.where(np.asarray(x) > self.mean, np.inf, -np.inf)
+
+
+class Gumbel(Distribution):
+    """Of largest values."""
+
+    def __init__(self, location: float, scale: float) -> None:
+        self.location, self.scale = location, scale
+        self.mean, self.std = location + np.euler_gamma * scale, scale * np.pi / np.sqrt(6)
+
+    def from_standard(self, u: ArrayLike) -> Array:
+        return self.location - self.scale * np.log(np.maximum(-log_ndtr(u), 1e-320))
+
+    def to_standard(self, x: ArrayLike) -> Array:
+        with np.errstate(over="ignore"):
+            return ndtri_exp(-np.exp((self.location - np.asarray(x)) / self.scale))
+
+
+class Weibull(Distribution):
+    """With a shape of 1 it is the exponential, and with 2 the Rayleigh distribution."""
+
+    def __init__(self, shape: float, scale: float, location: float = 0.0) -> None:
+        self.shape, self.scale, self.location = shape, scale, location
+        first, second = gammaln(1 + 1 / shape), gammaln(1 + 2 / shape)
+        self.mean = location + scale * np.exp(first)
+        self.std = scale * np.exp(first) * np.sqrt(np.expm1(second - 2 * first))
+
+    def from_standard(self, u: ArrayLike) -> Array:
+        return self.location + self.scale * (-log_ndtr(np.negative(u))) ** (1 / self.shape)
+
+    def to_standard(self, x: ArrayLike) -> Array:
+        return -ndtri_exp(-((np.maximum(np.asarray(x) - self.location, 0) / self.scale) ** self.shape))
+
+
+class Uniform(Distribution):
+    def __init__(self, lower: float, upper: float) -> None:
+        self.lower, self.upper = lower, upper
+        self.mean, self.std = (lower + upper) / 2, (upper - lower) / np.sqrt(12)
+
+    def from_standard(self, u: ArrayLike) -> Array:
+        inward = (self.upper - self.lower) * ndtr(-np.abs(u))
+        return np.where(np.asarray(u) < 0, self.lower + inward, self.upper - inward)
+
+    def to_standard(self, x: ArrayLike) -> Array:
+        below, above = np.asarray(x) - self.lower, self.upper - np.asarray(x)
+        return np.sign(above - below) * ndtri(np.maximum(np.minimum(below, above), 0) / (self.upper - self.lower))
+
+
+class FromScipy(Distribution):
+    """Any continuous SciPy distribution. Each half uses its own tail's function, which keeps the digits."""
+
+    def __init__(self, distribution: Any) -> None:
+        self.distribution = distribution
+        if hasattr(distribution, "ppf"):
+            self._functions = distribution.ppf, distribution.isf, distribution.cdf, distribution.sf
+            self.mean, self.std = distribution.mean(), distribution.std()
+        else:
+            self._functions = distribution.icdf, distribution.iccdf, distribution.cdf, distribution.ccdf
+            self.mean, self.std = distribution.mean(), distribution.standard_deviation()
+
+    def from_standard(self, u: ArrayLike) -> Array:
+        u = np.asarray(u, dtype=float)
+        tail, lower = ndtr(-np.abs(u)), u < 0
+        if np.ndim(self.mean):  # its parameters differ from point to point
+            return np.where(lower, self._functions[0](tail), self._functions[1](tail))
+        values = np.empty(u.shape)
+        values[lower], values[~lower] = self._functions[0](tail[lower]), self._functions[1](tail[~lower])
+        return values
+
+    def to_standard(self, x: ArrayLike) -> Array:
+        below = self._functions[2](x)
+        return np.where(below < 0.5, ndtri(below), -ndtri(self._functions[3](x)))
+
+
+class Truncated(Distribution):
+    """`parent`, given that it lies between two bounds."""
+
+    def __init__(self, parent: Distribution, lower: float = -np.inf, upper: float = np.inf) -> None:
+        self.parent, self.lower, self.upper = parent, lower, upper
+        low, high = float(parent.to_standard(lower)), float(parent.to_standard(upper))
+        self._below, self._above = ndtr(low), ndtr(-high)
+        self._mass = ndtr(-low) - self._above if low > 0 else ndtr(high) - self._below
+        if not self._mass > 1e-300:
+            raise InputError(f"lower and upper leave nothing of the distribution between {lower:g} and {upper:g}.")
+        values = self.from_standard(NORMAL_NODES)
+        self.mean = float(NORMAL_WEIGHTS @ values)
+        self.std = float(np.sqrt(NORMAL_WEIGHTS @ (values - self.mean) ** 2))
+
+    def from_standard(self, u: ArrayLike) -> Array:
+        below, above = self._below + self._mass * ndtr(u), self._above + self._mass * ndtr(np.negative(u))
+        standard = np.sign(above - below) * ndtri(np.minimum(below, above))
+        return np.clip(self.parent.from_standard(standard), self.lower, self.upper)
+
+    def to_standard(self, x: ArrayLike) -> Array:
+        standard = self.parent.to_standard(np.clip(x, self.lower, self.upper))
+        below = np.where(standard < 0, ndtr(standard) - self._below, self._mass + self._above - ndtr(-standard))
+        above = np.where(standard > 0, ndtr(-standard) - self._above, self._mass + self._below - ndtr(standard))
+        return np.sign(above - below) * ndtri(np.maximum(np.minimum(below, above), 0) / self._mass)
+
+
+def as_distribution(variable: Any) -> Distribution:
+    """One of ours, a SciPy distribution or a number."""
+    if isinstance(variable, Distribution):
+        return variable
+    return Constant(variable) if isinstance(variable, int | float) else FromScipy(variable)

@@ -69,7 +69,9 @@ def sample_conditionally(
         distances = ((points[:, None] - centres) ** 2).sum(axis=2) / (2 * _WIDENING**2)
         log_density = logsumexp(-distances, axis=1) - np.log(len(centres) * _WIDENING**n_inputs)
         log_weight = -(points**2).sum(axis=1) / 2 - log_density
-        reached = np.column_stack([each.to_standard(column) for each, column in zip(resistances, values.T, strict=True)])
+        reached = np.column_stack(
+            [each.to_standard(column) for each, column in zip(resistances, values.T, strict=True)]
+        )
         terms = log_ndtr(np.maximum(reached, -1e3)) + log_weight[:, None]
         log_pf = logsumexp(terms, axis=0) - np.log(len(points))
         cov = np.exp(terms - log_pf).std(axis=0, ddof=1) / np.sqrt(len(points))

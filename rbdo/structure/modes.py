@@ -71,7 +71,13 @@ class Plane:
     """The reduced model of one design."""
 
     def __init__(
-        self, beam: Beam, diameter: Array, matrices: tuple[Array, Array], plane: int, n_loads: int, damping_factor: float
+        self,
+        beam: Beam,
+        diameter: Array,
+        matrices: tuple[Array, Array],
+        plane: int,
+        n_loads: int,
+        damping_factor: float,
     ) -> None:
         self.beam = beam
         self.damping_ratios = damping_factor * np.array([beam.damping, beam.second_mode_damping or beam.damping])
@@ -193,9 +199,7 @@ def reduce_planes(
 ) -> tuple[Plane, Plane]:
     """The fore-aft and side-side planes of a design."""
     matrices = beam.element_matrices(diameter, thickness, stiffness_factor)
-    fore_aft, side_side = (
-        Plane(beam, diameter, matrices, plane, n_loads, damping_factor) for plane in range(2)
-    )
+    fore_aft, side_side = (Plane(beam, diameter, matrices, plane, n_loads, damping_factor) for plane in range(2))
     return fore_aft, side_side
 
 

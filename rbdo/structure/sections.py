@@ -22,6 +22,9 @@ class Steel:
     shear_modulus: float = 80.8e9
     density: float = 8500.0
 
+    def stiffened(self, factor: float) -> "Steel":
+        return Steel(factor * self.youngs_modulus, factor * self.shear_modulus, self.density)
+
 
 @dataclass(frozen=True, eq=False)
 class Structure:
@@ -53,6 +56,10 @@ class Structure:
     @property
     def mass(self) -> float:
         return float(self.element_masses.sum())
+
+    def node_near(self, elevation: float) -> int:
+        """The nearest node that has an element above it."""
+        return int(np.abs(self.elevations[:-1] - elevation).argmin())
 
     def waterline_diameter(self, water_level: float = 0.0) -> float:
         """Of the tube just under the surface, where short waves act."""
@@ -111,13 +118,13 @@ def _lengths(table: Table, name: str, otherwise: Array | None = None) -> Array:
 
 
 def _check_walls(table: Table, diameter: Array, thickness: Array, end: str) -> None:
-    for row in np.flatnonzero(thickness >= diameter / 2):
+    for row in np.flatnonzero(thickness >= diameter / 2).tolist():
         column = f"thickness{end}" if table.has(f"thickness{end}") else "thickness"
         raise InputError(
             f"{table.place(row, column)} is {thickness[row]:g} m, but a wall must be thinner than the "
             f'radius, {diameter[row] / 2:g} m. Give it in metres, or head the column "{column} (mm)".'
         )
-    for row in np.flatnonzero(diameter > 50):
+    for row in np.flatnonzero(diameter > 50).tolist():
         raise InputError(
             f"{table.place(row, 'diameter')} gives a tube {diameter[row]:g} m wide. Give it in metres, or "
             'head the column "diameter (mm)".'
@@ -140,7 +147,7 @@ def read_structure(path: Path | str, decimal_mark: DecimalMark = "auto") -> Stru
     if table.has("elements"):
         given = table.numbers("elements", allow_empty=True)
         counts = np.where(np.isnan(given), counts, given)
-        for row in np.flatnonzero((counts < 1) | (counts % 1 != 0)):
+        for row in np.flatnonzero((counts < 1) | (counts % 1 != 0)).tolist():
             raise InputError(f"{table.place(row, 'elements')} is {counts[row]:g}. Give a whole number from 1.")
     if counts.sum() > MAX_ELEMENTS:
         raise InputError(

@@ -10,6 +10,7 @@ from rbdo.arrays import Array
 from rbdo.constants import AIR_DENSITY, GRAVITY
 from rbdo.environment.waves import Sea
 from rbdo.environment.wind import GRID_SPACING, Turbulence, Wind, generate_turbulence
+from rbdo.structure import validity
 from rbdo.structure.beam import ApparentFixity, Beam
 from rbdo.structure.loading import body_loads, close_with_lead_in, in_plane_loads, n_coarse_steps
 from rbdo.structure.modes import N_TOP_LOADS, Plane, reduce_planes
@@ -69,7 +70,9 @@ class Simulator:
         wind_rng, wave_rng = np.random.default_rng(seed).spawn(2)
         turbulence = None
         if wind.turbulence_intensity:
-            turbulence = generate_turbulence(wind.speed, turbine.hub_height, turbine.radius, self.duration, wind_rng, self.wind_grid_spacing)
+            turbulence = generate_turbulence(
+                wind.speed, turbine.hub_height, turbine.radius, self.duration, wind_rng, self.wind_grid_spacing
+            )
         rotor = run_rotor(turbine, wind, turbulence, self.duration, state=case.state)
         pressure = self._wind_pressure(case, turbulence, n_coarse_steps(n_steps, TIME_STEP))
         body = body_loads(self.structure, case.sea, self.hydrodynamics, n_steps, TIME_STEP, wave_rng, pressure)
@@ -92,6 +95,13 @@ class Simulator:
         channels = self._channels(dict(zip(rows, outputs.transpose(1, 0, 2), strict=True)), rotor, planes[0].beam)
         time = TIME_STEP * np.arange(n_steps)
         return Simulation(time, channels, float(planes[0].frequencies[0]), (damping[0], damping[1]))
+
+    def caveats(self, case: Case) -> list[str]:
+        """How a case lies outside what the model was built and checked for."""
+        return [
+            *validity.rotor_caveats(self.turbine, case.wind, case.state),
+            *validity.sea_caveats(self.structure, case.sea, self.hydrodynamics.diffraction),
+        ]
 
     def _beam(self, case: Case) -> Beam:
         top = self.turbine.rotor_nacelle
@@ -118,7 +128,10 @@ class Simulator:
             clock = np.arange(n_steps) * len(turbulence.hub) / n_steps
             gusts = (turbulence.below_hub, turbulence.across[:, 0])
             u, v = (np.interp(clock, np.arange(len(gust)), gust) for gust in gusts)
-            along, lateral = along + wind.speed * wind.turbulence_intensity * u, wind.speed * wind.turbulence_intensity * v
+            along, lateral = (
+                along + wind.speed * wind.turbulence_intensity * u,
+                wind.speed * wind.turbulence_intensity * v,
+            )
         velocity = (along + 1j * lateral) * np.exp(1j * np.radians(wind.yaw_error_deg))
         pressure = 0.5 * AIR_DENSITY * self.tower_drag_coefficient * np.abs(velocity) * velocity
         return np.array([pressure.real, pressure.imag])
@@ -135,7 +148,9 @@ class Simulator:
         omega = 2 * np.pi * fft.rfftfreq(n_steps, TIME_STEP)
         for plane, impedance, aligned in zip(planes, impedances, (np.cos(yaw), np.sin(yaw)), strict=True):
             shape = plane.shapes[2 * plane.beam.n_buried :: 2, 0]
-            impedance[0, 0] += 1j * omega * (1 + aligned**2) * (per_element @ ((shape[:-1] + shape[1:]) / (2 * shape[-1])) ** 2)
+            impedance[0, 0] += (
+                1j * omega * (1 + aligned**2) * (per_element @ ((shape[:-1] + shape[1:]) / (2 * shape[-1])) ** 2)
+            )
         return impedances
 
     def _after_shutdown(self, case: Case, rotor: RotorRun, running: Sequence[Response], rows: Array) -> Array:
@@ -143,7 +158,9 @@ class Simulator:
         n_steps, planes = running[0].n_steps, [response.plane for response in running]
         time = TIME_STEP * np.arange(n_steps)
         idling = self._impedances(case.wind, "idling", 0.0, planes, n_steps)
-        slowest_decay = min(_first_mode_damping(p, z, n_steps) * p.eigenvalues[0] ** 0.5 for p, z in zip(planes, idling, strict=True))
+        slowest_decay = min(
+            _first_mode_damping(p, z, n_steps) * p.eigenvalues[0] ** 0.5 for p, z in zip(planes, idling, strict=True)
+        )
         # The change starts from rest, so its ringing must die out before the transform wraps round.
         n_padded = fft.next_fast_len(n_steps + round(min(7 / slowest_decay, _LONGEST_RING_DOWN) / TIME_STEP), real=True)
         padded = self._impedances(case.wind, "idling", 0.0, planes, n_padded)
@@ -161,17 +178,17 @@ class Simulator:
             changes.append(Response(response.plane, loads).series(rows)[:, :n_steps])
         return np.array(changes)
 
-    def _node(self, elevation: float) -> int:
-        """The nearest that has an element above it."""
-        return int(np.abs(self.structure.elevations[:-1] - elevation).argmin())
-
     def _tip_elevation(self) -> float:
         turbine = self.turbine
         reach = turbine.radius * np.cos(np.radians(turbine.tilt_deg + turbine.cone_deg))
         return float(self.structure.elevations[-1] + compiled_rotor(turbine).hub_z - reach)
 
     def _rows(self, plane: Plane) -> dict[str, int]:
-        outputs, base, tip = plane.outputs, self._node(self.tower_base_elevation), self._node(self._tip_elevation())
+        outputs, base, tip = (
+            plane.outputs,
+            self.structure.node_near(self.tower_base_elevation),
+            self.structure.node_near(self._tip_elevation()),
+        )
         return {
             "mudline_moment": 0,
             "mudline_shear": outputs.shear(0),
@@ -186,11 +203,11 @@ class Simulator:
         }
 
     def _channels(self, outputs: dict[str, Array], rotor: RotorRun, beam: Beam) -> dict[str, Array]:
-        structure, channels = self.structure, {}
+        structure, channels = self.structure, dict[str, Array]()
         weight = beam.weight_above(structure.diameter, structure.thickness)
         weight += GRAVITY * structure.element_masses / 2
         axial, torsion = rotor.loads[2, _N_LEAD_IN:], rotor.loads[5, _N_LEAD_IN:]
-        for place, node in (("mudline", 0), ("tower_base", self._node(self.tower_base_elevation))):
+        for place, node in (("mudline", 0), ("tower_base", self.structure.node_near(self.tower_base_elevation))):
             moment, shear = outputs[f"{place}_moment"], outputs[f"{place}_shear"]
             sizes = structure.diameter[node], structure.thickness[node]
             normal = _resultant(moment) / elastic_modulus(*sizes) + np.abs(axial - weight[node]) / tube_area(*sizes)
@@ -214,10 +231,14 @@ class Simulator:
     def _clearance(self, outputs: dict[str, Array], rotor: RotorRun) -> Array:
         """From a blade's tip to the tower's surface as it passes, joined up between passages."""
         turbine, elevations, tip = self.turbine, self.structure.elevations, self._tip_elevation()
-        at_rest = -compiled_rotor(turbine).hub_x + turbine.radius * np.sin(np.radians(turbine.tilt_deg + turbine.cone_deg))
+        at_rest = -compiled_rotor(turbine).hub_x + turbine.radius * np.sin(
+            np.radians(turbine.tilt_deg + turbine.cone_deg)
+        )
         at_rest -= np.interp(tip, (elevations[:-1] + elevations[1:]) / 2, self.structure.diameter) / 2
         blade = outputs["top"][0] + outputs["top_slope"][0] * (tip - elevations[-1]) + rotor.tip_deflection[_N_LEAD_IN:]
-        tower = outputs["beside_tip"][0] + outputs["beside_tip_slope"][0] * (tip - elevations[self._node(tip)])
+        tower = outputs["beside_tip"][0] + outputs["beside_tip_slope"][0] * (
+            tip - elevations[self.structure.node_near(tip)]
+        )
         gap = at_rest + tower - blade
         passages = np.flatnonzero(np.diff(np.floor((rotor.azimuth[_N_LEAD_IN:] - np.pi) * 3 / (2 * np.pi))))
         return np.interp(np.arange(len(gap)), passages, gap[passages]) if len(passages) else gap
@@ -232,5 +253,7 @@ def _first_mode_damping(plane: Plane, impedance: Array, n_steps: int) -> float:
     line = min(round(plane.frequencies[0] * n_steps * TIME_STEP), impedance.shape[-1] - 1)
     damping = float(plane.damping_ratios[0] + top @ impedance[:, :, line].imag @ top / (2 * omega**2))
     if damping <= 0:
-        raise UnstableError(f"the mode at {plane.frequencies[0]:.3f} Hz has negative damping ({damping:.2%}) with this rotor")
+        raise UnstableError(
+            f"the mode at {plane.frequencies[0]:.3f} Hz has negative damping ({damping:.2%}) with this rotor"
+        )
     return damping

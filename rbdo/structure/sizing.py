@@ -64,7 +64,7 @@ class Sizing:
     def model(self, stream: int = _LOADS, n_seeds: int | None = None) -> StructureModel:
         """A case's loads depend on its conditions and not on its place, so that studies share them."""
         loads = replace(self.loads, turbulence_factors=self.uncertainty.turbulence_levels())
-        realisations, seen = [], []
+        realisations, seen = [], list[list[int]]()
         for case in self.cases:
             conditions = [round(1e4 * value) for value in (case.wind.speed, case.wind.turbulence_intensity)]
             key = [self.seed, stream, *conditions, seen.count(conditions)]

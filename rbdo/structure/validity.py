@@ -37,7 +37,9 @@ def sea_caveats(structure: Structure, sea: Sea, diffraction: bool) -> list[str]:
     if breaks:
         findings.append("the waves are steep or high enough to break, and breaking is not modelled")
     if not diffraction and structure.waterline_diameter(sea.water_level) > 0.2 * wavelength:
-        findings.append("the pile is wider than a fifth of the wavelength, so wave loads are too high without diffraction")
+        findings.append(
+            "the pile is wider than a fifth of the wavelength, so wave loads are too high without diffraction"
+        )
     return findings
 
 
@@ -61,3 +63,15 @@ def resonance_caveats(turbine: Turbine, first_frequency: float) -> list[str]:
                 f"({low:.3f} to {high:.3f} Hz)."
             ]
     return []
+
+
+def dynamics_caveats(first_frequency: float, damping: float) -> list[str]:
+    caveats = []
+    if first_frequency < 0.15:
+        caveats.append(
+            f"The first frequency is as low as {first_frequency:.3f} Hz, near the pitch controller's own, where "
+            "the linearised coupling of rotor and tower is rough."
+        )
+    if damping < 0.002:
+        caveats.append(f"A first mode has only {damping:.2%} damping, so its loads scatter widely between seeds.")
+    return caveats

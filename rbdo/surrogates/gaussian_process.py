@@ -257,7 +257,9 @@ class GaussianProcess(RegressorMixin, BaseEstimator):
             known = scatter.sum() / (counts - 1).sum()
         points = self._standardised(self.inputs_[first])
         known = max(known, (self.min_noise / self.output_scale_) ** 2)
-        return Observations(points, means, counts, scatter, evaluate_terms(self.terms_, points), self._noise_basis(points), known)
+        return Observations(
+            points, means, counts, scatter, evaluate_terms(self.terms_, points), self._noise_basis(points), known
+        )
 
     def _search(self, data: Observations) -> Hyperparameters:
         self.kernel_, self.known_noise_ = make_kernel(self.kernel, self.shape), data.known_noise

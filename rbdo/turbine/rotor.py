@@ -19,9 +19,7 @@ RotorState = Literal["operating", "idling", "parked"]
 TIME_STEP = 0.05
 TRANSIENT = 60.0
 _STATES = {"operating": dynamics.OPERATING, "idling": dynamics.IDLING, "parked": dynamics.PARKED}
-_CALM = Turbulence(
-    1.0, np.zeros(1), np.zeros((1, 2 * N_HARMONICS + 1, N_RINGS), np.float32), np.zeros((1, 2))
-)
+_CALM = Turbulence(1.0, np.zeros(1), np.zeros((1, 2 * N_HARMONICS + 1, N_RINGS), np.float32), np.zeros((1, 2)))
 
 
 @dataclass(frozen=True)

@@ -42,27 +42,27 @@ def first_frequency(beam: Beam) -> float:
     return float(_build(beam)[0] / (2 * np.pi))
 
 
-def _nodal_loads(beam: Beam, loading: Loading) -> Array:
-    """Force and moment at each node, as (plane, node, 2, time)."""
+def _loads(beam: Beam, loading: Loading) -> tuple[Array, Array]:
+    """Force and moment at each node, as (plane, node, 2, time), and each element's own moment at its foot."""
     diameter = beam.structure.diameter
     nodal = np.zeros((2, len(diameter) + 1, 2, loading.planes[0].top.series.shape[1]))
+    fixed_end = np.zeros((2, len(diameter), nodal.shape[-1]))
     for plane, loads in enumerate(loading.planes):
         nodal[plane, -1] = loads.top.series
         waves = loads.body.series[1:].reshape(-1, 2, 2, 2, nodal.shape[-1])
         for element, (inertia, drag) in enumerate(waves):
-            nodal[plane, element : element + 2] += inertia * diameter[element] ** 2 + drag * diameter[element]
-    return nodal
+            ends = inertia * diameter[element] ** 2 + drag * diameter[element]
+            nodal[plane, element : element + 2] += ends
+            fixed_end[plane, element] = ends[0, 1]
+    return nodal, fixed_end
 
 
 def moments_by_newmark(beam: Beam, loading: Loading, substeps: int = 1) -> Array:
-    """Moments at the foot of each element, as (plane, element, time), starting from rest.
-
-    They are stiffness times displacement, so they leave out the element's own load and inertia.
-    """
+    """Moments at the foot of each element, as (plane, element, time), starting from rest."""
     omega, n, time_step = _build(beam), len(beam.structure), loading.planes[0].time_step
     first, second = omega[0], omega[2]
     ops.rayleigh(2 * beam.damping * first * second / (first + second), 0, 2 * beam.damping / (first + second), 0)
-    nodal = _nodal_loads(beam, loading)
+    nodal, fixed_end = _loads(beam, loading)
     directions = [[(0, 1.0), (4, 1.0)], [(1, 1.0), (3, -1.0)]]
     for tag, (plane, node, kind) in enumerate(np.argwhere(np.abs(nodal).max(axis=-1) > 0).tolist(), 1):
         if node:
@@ -82,4 +82,4 @@ def moments_by_newmark(beam: Beam, loading: Loading, substeps: int = 1) -> Array
         ops.wipe()
         rows = np.fromfile(record, [("values", "f8", 2 * n), ("line_end", "u1")])["values"]
     about_x, about_y = rows[substeps - 1 :: substeps].reshape(-1, n, 2).T
-    return np.pad([-about_y, about_x], ((0, 0), (0, 0), (1, 0)))
+    return np.pad([-about_y, about_x], ((0, 0), (0, 0), (1, 0))) + fixed_end

@@ -8,6 +8,7 @@ from experiments.kinds import Estimate
 from experiments.kinds.structure.problem import build_sizing, input_caveats
 from experiments.kinds.structure.schema import BoundKeys, StructureStudy
 from experiments.report.page import Report
+from experiments.schema import Origin
 from experiments.tracked import TrackedRun
 from rbdo.errors import InputError
 from rbdo.progress import Step
@@ -19,7 +20,7 @@ _USUAL_ITERATIONS, _USUAL_CHECKS = 60, 96
 
 
 class StructureJob:
-    def __init__(self, study: StructureStudy) -> None:
+    def __init__(self, study: StructureStudy, origin: Origin) -> None:
         self.sizing = build_sizing(study)
         space = self.sizing.space
         bounds = BoundKeys(

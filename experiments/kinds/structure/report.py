@@ -47,7 +47,12 @@ def _elements(outcome: Outcome) -> Table:
         }
         active = [kind for kind, margin in margins.items() if margin[i] < 1e-3]
         active += [name for name, room in limits.items() if room < 1.001]
-        sizes = [f"{design.elevations[i]:.1f}", f"{diameter:.2f}", f"{thickness * 1e3:.1f}", f"{diameter / thickness:.0f}"]
+        sizes = [
+            f"{design.elevations[i]:.1f}",
+            f"{diameter:.2f}",
+            f"{thickness * 1e3:.1f}",
+            f"{diameter / thickness:.0f}",
+        ]
         betas = [f"{values[kind][i]:.2f}" for kind in after for values in (before, after)]
         rows.append([i + 1, *sizes, f"{design.element_masses[i] / 1e3:.1f}", *betas, ", ".join(active)])
     columns = ["Element", "Foot [m]", "D [m]", "t [mm]", "D/t", "Mass [t]"]
@@ -61,7 +66,11 @@ def _estimates(study: StructureStudy, outcome: Outcome) -> Table:
     estimates = [
         ("Initial design, FORM on the surrogates", outcome.initial_beta, None),
         ("Final design, FORM on the surrogates", outcome.beta, None),
-        (f"Final design, {len(result.verified.points)} samples of the beam model", result.verified.beta, result.verified),
+        (
+            f"Final design, {len(result.verified.points)} samples of the beam model",
+            result.verified.beta,
+            result.verified,
+        ),
     ]
     if result.new_seeds:
         label = f"Likewise, on {study.verification.new_seeds} seeds of each case that the optimiser never saw"
@@ -102,7 +111,16 @@ def _rounds(outcome: Outcome) -> Table:
     for index, fit in enumerate(outcome.result.search.rounds, 1):
         worst, mass = worst_scores(fit.scores), outcome.sizing.space.design(fit.design).mass
         points = [fit.n_training, len(fit.points) - fit.n_training]
-        rows.append([index, f"{mass / 1e3:.2f}", *points, f"{worst['nrmse']:.2%}", f"{worst['coverage_95']:.2f}", fit.changed.sum()])
+        rows.append(
+            [
+                index,
+                f"{mass / 1e3:.2f}",
+                *points,
+                f"{worst['nrmse']:.2%}",
+                f"{worst['coverage_95']:.2f}",
+                fit.changed.sum(),
+            ]
+        )
     columns = ["Round", "Mass [t]", "Training points", "Test points", "Worst NRMSE", "Worst 95% coverage", "Replaced"]
     return Table(columns, rows, "Surrogates are refitted until none moves by more than its own deviation (eq. 32).")
 
@@ -113,7 +131,11 @@ def _load_cases(study: StructureStudy) -> Table:
             index,
             case.limit_state,
             "–" if case.probability is None else f"{case.probability:g}",
-            *(["–", "–"] if case.rotor_loads else [f"{case.wind_speed:g}", number(case.wind().turbulence_intensity, 3)]),
+            *(
+                ["–", "–"]
+                if case.rotor_loads
+                else [f"{case.wind_speed:g}", number(case.wind().turbulence_intensity, 3)]
+            ),
             f"{case.hs:g}",
             f"{case.tp:g}" if case.hs else "–",
             f"{case.misalignment_deg:g}",
@@ -152,7 +174,8 @@ def _assumptions(study: StructureStudy, outcome: Outcome) -> list[str]:
     if any(case.rotor_loads is None for case in study.load_cases):
         items.append(
             f"Built-in rotor: {study.turbine} with its controller on a rigid tower, in Kaimal turbulence, for "
-            f"{study.duration:g} s and {study.seeds} seed(s) of each case. For the uncertain turbulence it is run again "
+            f"{study.duration:g} s and {study.seeds} seed(s) of each case. For the uncertain "
+            "turbulence it is run again "
             "in the same eddies at four intensities, and its loads are interpolated."
         )
     if any(case.rotor_loads for case in study.load_cases):
@@ -171,8 +194,14 @@ def _assumptions(study: StructureStudy, outcome: Outcome) -> list[str]:
     if "ultimate" in sizing.kinds:
         items.append(
             "Ultimate: a smooth envelope of the resultant moment, averaged over seeds, against NORSOK N-004's bending "
-            f"resistance at D/t = 120 with a material factor of {study.ultimate.material_factor:g}. Axial force is left out."
+            f"resistance at D/t = 120 with a material factor of {study.ultimate.material_factor:g}. "
+            "Axial force is left out."
         )
     if sizing.deterministic:
-        items.append(f"Deterministic sizing: nominal loads, and each resistance at its Φ(−{study.target_beta:g}) quantile.")
-    return [*items, "Not checked: shell and column buckling, soil, frequency limits, steps in diameter, flanges, corrosion."]
+        items.append(
+            f"Deterministic sizing: nominal loads, and each resistance at its Φ(−{study.target_beta:g}) quantile."
+        )
+    return [
+        *items,
+        "Not checked: shell and column buckling, soil, frequency limits, steps in diameter, flanges, corrosion.",
+    ]

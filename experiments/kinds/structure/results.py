@@ -140,7 +140,11 @@ class Outcome:
                 f" The design reaches D/t = {self.slenderness:.0f}, and the bending resistance holds up to "
                 f"{NORSOK_SLENDERNESS:g}: it reproduces the method of Stieng and Muskulus, and is not one to build."
             )
-        unchecked = [f"No load case checks the {kind} limit state." for kind in ("fatigue", "ultimate") if kind not in self.sizing.kinds]
+        unchecked = [
+            f"No load case checks the {kind} limit state."
+            for kind in ("fatigue", "ultimate")
+            if kind not in self.sizing.kinds
+        ]
         frequency = self.result.final.planes[0].frequencies[0]
         resonance = validity.resonance_caveats(self.sizing.loads.turbine, frequency)
         return [buckling, *unchecked, *resonance, *self._sampling_caveats(), *self._surrogate_caveats()]
@@ -162,7 +166,8 @@ class Outcome:
             caveats.append(f"The check stopped at {len(verified.points)} samples, with a pf_cov of {cov:.2f}.")
         if abs(self.beta.min() - self.beta_verified) > _FORM_TOLERANCE * max(abs(self.beta_verified), 1):
             caveats.append(
-                f"FORM (β = {self.beta.min():.2f}) and sampling ({self.beta_verified:.2f}) disagree. Trust the sampling."
+                f"FORM (β = {self.beta.min():.2f}) and sampling ({self.beta_verified:.2f}) disagree. "
+                "Trust the sampling."
             )
         if self.result.new_seeds and (fresh := self.result.new_seeds.beta.min()) < target - ALLOWED_SHORTFALL:
             caveats.append(
@@ -175,7 +180,10 @@ class Outcome:
         search, names, caveats = self.result.search, self.sizing.names, []
         if (error := worst_scores(search.rounds[-1].scores)["nrmse"]) > 0.05:
             caveats.append(f"The worst surrogate has an NRMSE of {error:.1%}. Add surrogate.training_points.")
-        for which, points, fit in (("final", search.final, search.rounds[-1]), ("initial", search.initial, search.rounds[0])):
+        for which, points, fit in (
+            ("final", search.final, search.rounds[-1]),
+            ("initial", search.initial, search.rounds[0]),
+        ):
             if lost := [name for name, point in zip(names, points, strict=True) if not point.converged]:
                 caveats.append(f"FORM did not converge on the {which} design for {_listed(lost)}; those β are rough.")
             lowest = int(np.argmin([point.beta for point in points]))

@@ -32,9 +32,11 @@ Range = Annotated[tuple[Positive, Positive], AfterValidator(_rising)]
 
 class LoadCaseKeys(Conditions):
     limit_state: LimitState = "fatigue"
-    probability: Fraction | None = Field(None, description="Share of the lifetime, for fatigue.")
-    rotor_loads: InputFile | None = Field(None, description="A rigid tower's loads, in place of the built-in rotor's.")
-    skip: float = Field(0.0, ge=0, description="Seconds to leave out at the start of that file.")
+    probability: Fraction | None = Field(default=None, description="Share of the lifetime, for fatigue.")
+    rotor_loads: InputFile | None = Field(
+        default=None, description="A rigid tower's loads, in place of the built-in rotor's."
+    )
+    skip: float = Field(default=0.0, ge=0, description="Seconds to leave out at the start of that file.")
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -46,21 +48,23 @@ class LoadCaseKeys(Conditions):
 
 
 class BoundKeys(Section):
-    diameter: Range | None = Field(None, description="By default 70% of the smallest to 150% of the largest.")
-    thickness: Range | None = Field(None, description="Likewise.")
-    max_diameter_over_thickness: float | None = Field(None, gt=2)
+    diameter: Range | None = Field(default=None, description="By default 70% of the smallest to 150% of the largest.")
+    thickness: Range | None = Field(default=None, description="Likewise.")
+    max_diameter_over_thickness: float | None = Field(default=None, gt=2)
 
 
 class FatigueKeys(Section):
     sn_curve: Annotated[str, AfterValidator(_known_curve)] = "dnv-d-air"
     stress_concentration: Positive = 1.0
     lifetime_years: Positive = 20.0
-    points: int = Field(12, ge=4, le=72, description="Round the circumference.")
+    points: int = Field(default=12, ge=4, le=72, description="Round the circumference.")
 
 
 class UltimateKeys(Section):
     material_factor: Positive = 1.45
-    envelope_sharpness: float = Field(200.0, ge=10, le=10_000, description="The r of Kreisselmeier and Steinhauser.")
+    envelope_sharpness: float = Field(
+        default=200.0, ge=10, le=10_000, description="The r of Kreisselmeier and Steinhauser."
+    )
 
 
 class VariableKeys(Section):
@@ -80,7 +84,12 @@ class VariableKeys(Section):
             return given
         merged = dict(given)
         for name, keys in given.items():
-            if name in cls.model_fields and isinstance(keys, dict) and set(keys) <= {"distribution", "mean", "std", "cov"}:
+            if (
+                name in cls.model_fields
+                and isinstance(keys, dict)
+                and set(keys) <= {"distribution", "mean", "std", "cov"}
+                and keys.get("distribution") != "constant"
+            ):
                 default = cls.model_fields[name].default.model_dump(exclude_none=True)
                 merged[name] = {**default, **({"cov": None} if "std" in keys else {}), **keys}
         return merged
@@ -89,13 +98,17 @@ class VariableKeys(Section):
     def _in_their_units(self) -> Self:
         for name in ("stiffness", "damping", "turbulence"):
             if not 0.3 <= (mean := getattr(self, name).build().mean) <= 3:
-                raise ValueError(f".{name} has the mean {mean:g}, but it is a factor on the nominal value. Give about 1.")
+                raise ValueError(
+                    f".{name} has the mean {mean:g}, but it is a factor on the nominal value. Give about 1."
+                )
         if (mean := self.yield_strength.build().mean) < 1e7:
             raise ValueError(f".yield_strength has the mean {mean:g}, but it is in Pa. Write 355 MPa as 355e6.")
         for name in type(self).model_fields:
             variable = getattr(self, name).build()
             if not variable.std < 2 * variable.mean:
-                raise ValueError(f".{name} scatters by more than twice its mean. Give cov as a fraction, not in percent.")
+                raise ValueError(
+                    f".{name} scatters by more than twice its mean. Give cov as a fraction, not in percent."
+                )
         return self
 
 
@@ -109,25 +122,29 @@ class SurrogateKeys(Section):
 
 
 class VerificationKeys(Section):
-    target_cov: float = Field(0.05, gt=0, lt=1)
-    new_seeds: int = Field(6, ge=0, le=100, description="Of each case, for beta_new_seeds.")
-    max_corrections: int = Field(2, ge=0, description="Of the targets, where a sampled β is 0.08 or more short.")
+    target_cov: float = Field(default=0.05, gt=0, lt=1)
+    new_seeds: int = Field(default=6, ge=0, le=100, description="Of each case, for beta_new_seeds.")
+    max_corrections: int = Field(
+        default=2, ge=0, description="Of the targets, where a sampled β is 0.08 or more short."
+    )
 
 
 class SolverKeys(Section):
-    max_iterations: int = Field(300, ge=1, description="In each round.")
-    max_rounds: int = Field(10, ge=1)
+    max_iterations: int = Field(default=300, ge=1, description="In each round.")
+    max_rounds: int = Field(default=10, ge=1)
 
 
 class StructureStudy(TurbineStudy):
-    target_beta: float = Field(3.3, gt=0, le=30, description="For each limit state, over the lifetime.")
+    target_beta: float = Field(default=3.3, gt=0, le=30, description="For each limit state, over the lifetime.")
     method: Literal["factorized", "deterministic"] = "factorized"
     start: Literal["given", "random"] = "given"
-    connected: bool = Field(False, description="One diameter and one thickness for all elements.")
-    seeds: int = Field(1, ge=1, le=100, description="Realisations of each load case.")
-    damping: Fraction = Field(0.07735, description="Of critical in the first two modes: rotor, soil and steel.")
+    connected: bool = Field(default=False, description="One diameter and one thickness for all elements.")
+    seeds: int = Field(default=1, ge=1, le=100, description="Realisations of each load case.")
+    damping: Fraction = Field(default=0.07735, description="Of critical in the first two modes: rotor, soil and steel.")
     gravity_softening: bool = False
-    rotor_nacelle_mass: bool = Field(True, description="Whether the beam carries the turbine's mass and inertia.")
+    rotor_nacelle_mass: bool = Field(
+        default=True, description="Whether the beam carries the turbine's mass and inertia."
+    )
     bounds: BoundKeys = BoundKeys()
     waves: WaveKeys = WaveKeys(stretching="wheeler")
     fatigue: FatigueKeys = FatigueKeys()

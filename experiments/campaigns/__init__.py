@@ -1,0 +1,1 @@
+"""The one campaign executor: tasks, their cache, and the pools that run them."""

@@ -1,0 +1,154 @@
+"""A campaign's cases, from a table or a design of experiments, checked before anything runs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from experiments.kinds.campaign.schema import CampaignStudy, DoeKeys
+from experiments.simulators.cases import CaseKeys
+from experiments.validation import first_complaint
+from rbdo.errors import InputError, suggest
+from rbdo.formats.tables import Table, read_table
+from rbdo.formats.units import si_factor
+from rbdo.surrogates.designs import unit_design
+
+RESERVED = ("case", "seed", "random_seed", "failure")
+_TURBINE_INPUTS = (*CaseKeys.model_fields, "idling")
+_REQUIRED = ("wind_speed", "turbulence_intensity", "hs", "tp")
+_QUANTITIES = {
+    **dict.fromkeys(("wind_speed", "current_speed", "annual_mean_wind_speed"), "speed"),
+    **dict.fromkeys(("hs", "water_level", "fixity_length"), "length"),
+    **dict.fromkeys(("tp", "shutdown_time"), "time"),
+    **dict.fromkeys(("misalignment_deg", "yaw_error_deg"), "angle"),
+    **dict.fromkeys(("turbulence_intensity", "reference_intensity", "structural_damping"), "fraction"),
+}
+
+
+@dataclass
+class Cases:
+    """`columns` are shown in the results. `place` says where a case's value came from."""
+
+    columns: dict[str, list[Any]]
+    count: int
+    place: Callable[[int, str], str]
+    caveats: list[str] = field(default_factory=list)
+
+    def row(self, index: int) -> dict[str, Any]:
+        return {name: values[index] for name, values in self.columns.items() if values[index] is not None}
+
+
+def _numbers(table: Table, name: str, allow_empty: bool) -> list[Any]:
+    factor = si_factor(table.unit(name), _QUANTITIES[name]) if name in _QUANTITIES else 1.0
+    if factor is None:
+        raise InputError(f'{table.path}: column {name} is in "{table.unit(name)}". Give it in SI units, or degrees.')
+    values = table.numbers(name, allow_empty=allow_empty)
+    # Rounded, so that 14.6 % and 0.146 are the same case with the same seed.
+    return [None if np.isnan(value) else float(f"{value * factor:.15g}") for value in values.tolist()]
+
+
+def _turbine_column(table: Table, name: str) -> list[Any]:
+    if name in ("idling", "regular_waves"):
+        return list(table.flags(name).tolist())
+    if name == "rotor":
+        return [cell or None for cell in table.text(name)]
+    if name == "turbulence_intensity":
+        models = [cell.lower() if cell.lower() in ("normal", "extreme") else None for cell in table.text(name)]
+        numbers = _numbers(table.with_cells(name, {row: "0" for row, model in enumerate(models) if model}), name, False)
+        return [model or number for model, number in zip(models, numbers, strict=True)]
+    return _numbers(table, name, allow_empty=name in ("tp", "shutdown_time", "fixity_bending_stiffness"))
+
+
+def _any_column(table: Table, header: str) -> list[Any]:
+    """Numbers where most cells are, so that one mistyped cell is an error and not a label."""
+    return list(table.numbers(header).tolist()) if table.is_numeric(header) else table.text(header)
+
+
+def _from_table(study: CampaignStudy, turbine: bool) -> Cases:
+    assert study.cases is not None
+    table = read_table(study.cases, study.decimal_mark)
+    known = {table.index(name): name for name in _TURBINE_INPUTS if turbine and table.has(name)}
+    columns: dict[str, list[Any]] = {}
+    unused = []
+    for index, (header, name) in enumerate(zip(table.headers, table.names, strict=True)):
+        if index in known:
+            columns[known[index]] = _turbine_column(table, known[index])
+        elif header and any(table.cells[index]):
+            if turbine and not study.simulator.outputs:
+                absent = [each for each in _TURBINE_INPUTS if each not in known.values()]
+                if close := get_close_matches(name.lower(), absent, n=1, cutoff=0.75):
+                    raise InputError(f"{table.path}: column {header} is not an input. Did you mean {close[0]}?")
+                unused.append(header)
+            name = "file" if name.lower() == "file" else f"input_{name}" if name in RESERVED else name
+            labels = name == "file" or (turbine and not all(table.cells[index]))
+            columns[name] = table.text(header) if labels else _any_column(table, header)
+
+    def place(row: int, name: str) -> str:
+        if table.has(name):
+            return table.place(row, name)
+        return f"conditions.{name}" if name in study.conditions else f"{table.path}: row {table.lines[row]}: {name}"
+
+    caveats = [f"These columns are no inputs of the simulator, and only label the results: {', '.join(unused)}."]
+    return Cases(columns, len(table), place, caveats if unused else [])
+
+
+def _from_design(doe: DoeKeys, seed: int) -> Cases:
+    names = sorted(doe.inputs)  # so that the order of the keys changes no case
+    unit = unit_design(doe.method, doe.points, len(names), np.random.default_rng(seed))
+    columns = {
+        name: doe.inputs[name].build().from_standard(ndtri(unit[:, names.index(name)])).tolist() for name in doe.inputs
+    }
+    return Cases(
+        columns, doe.points, lambda row, name: f"{'doe' if name in columns else 'conditions'}.{name}, in case {row},"
+    )
+
+
+def read_cases(study: CampaignStudy) -> Cases:
+    turbine = study.simulator.name in ("built in", "openfast", "outputs")
+    if study.cases:
+        cases = _from_table(study, turbine)
+    else:
+        cases = (
+            _from_design(study.doe, study.seed) if study.doe else Cases({}, 1, lambda row, name: f"conditions.{name}")
+        )
+    for table, names in (("conditions", study.conditions), ("doe", study.doe.inputs if study.doe else {})):
+        for name in names:
+            if name in RESERVED:
+                raise InputError(f"{table}.{name} has the name of a column of the results. Choose another.")
+            if turbine and not study.simulator.outputs and name not in _TURBINE_INPUTS:
+                raise InputError(
+                    f"{table}.{name} is not an input of the simulator. {suggest(name, _TURBINE_INPUTS, 30)}"
+                )
+    for name, value in study.conditions.items():
+        if name in cases.columns:
+            raise InputError(f"conditions.{name} is given for each case too. Keep one of the two.")
+        cases.columns[name] = [value] * cases.count
+    return cases
+
+
+def turbine_cases(study: CampaignStudy, cases: Cases) -> list[CaseKeys]:
+    still = not any(cases.columns.get("hs", [1]))
+    for name in _REQUIRED:
+        if name not in cases.columns and not (name == "tp" and still):
+            source = f"{study.cases} has no column {name}" if study.cases else f"The cases have no {name}"
+            raise InputError(f"{source}. Add it, or give one value for all cases under [conditions].")
+    checked = []
+    for index in range(cases.count):
+        given = {name: value for name, value in cases.row(index).items() if name in _TURBINE_INPUTS}
+        keys, name, complaint = first_complaint(CaseKeys, given)
+        if keys is None:
+            raise InputError(f"{cases.place(index, name)}{complaint}")
+        if keys.shutdown_time is not None and (keys.shutdown_time >= study.duration or keys.rotor != "operating"):
+            raise InputError(
+                f"{cases.place(index, 'shutdown_time')} is {keys.shutdown_time:g}. A shutdown needs an operating "
+                f"rotor and a time under the duration of {study.duration:g} s; leave it empty for none."
+            )
+        if (keys.hs or keys.current_speed) and study.water_depth + keys.water_level < 1:
+            raise InputError(
+                f"{cases.place(index, 'hs')} needs 1 m of water or more. Check water_depth and water_level."
+            )
+        checked.append(keys)
+    return checked

@@ -1,0 +1,125 @@
+"""Runs a campaign and records it."""
+
+import io
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from experiments.campaigns.executor import Execution, execute, make_tasks
+from experiments.campaigns.slots import usable_cores
+from experiments.campaigns.tasks import Task, case_seed, digest
+from experiments.kinds import Estimate
+from experiments.kinds.campaign.cases import read_cases
+from experiments.kinds.campaign.schema import MAX_SIMULATIONS, CampaignStudy
+from experiments.kinds.campaign.setup import set_up
+from experiments.report.page import Report
+from experiments.report.spreadsheet import to_csv
+from experiments.schema import Origin
+from experiments.tracked import TrackedRun
+from rbdo.errors import InputError
+from rbdo.progress import Step
+from rbdo.structure import validity
+
+
+class CampaignJob:
+    def __init__(self, study: CampaignStudy, origin: Origin) -> None:
+        self.study, self.n_seeds = study, study.seeds or 1
+        self.cases = read_cases(study)
+        if self.cases.count * self.n_seeds > MAX_SIMULATIONS:
+            raise InputError(
+                f"The cases times seeds are more than {MAX_SIMULATIONS:,} simulations. Split the campaign."
+            )
+        self.setup = set_up(study, self.cases)
+        self.caveats = self.cases.caveats + self.setup.caveats
+        study.check_scheduler()
+
+    def estimate(self) -> Estimate:
+        n_calls, seconds = self.cases.count * self.n_seeds, None
+        if self.study.simulator.name == "built in" and not self.study.scheduler:
+            simulator, task = self.setup.simulator(Path(tempfile.gettempdir())), Task("", self.setup.inputs[0], 1)
+            simulator.simulate(task)
+            started = time.perf_counter()
+            simulator.simulate(task)
+            seconds = 8 + (time.perf_counter() - started) * n_calls / min(self.study.workers or 1024, usable_cores())
+        return Estimate(f"{self.cases.count} cases × {self.n_seeds} seeds, less what is cached", n_calls, seconds)
+
+    def run(self, tracked: TrackedRun) -> Report:
+        from experiments.kinds.campaign.report import build_report
+
+        started, scratch = time.perf_counter(), tracked.workspace.store.scratch
+        simulator = self.setup.simulator(scratch / "cases")
+        seeded = [
+            (inputs, case_seed(self.study.seed, inputs, k)) for inputs in self.setup.inputs for k in range(self.n_seeds)
+        ]
+        tasks = make_tasks(simulator, seeded)
+        tracked.recorder.set_tags(
+            {"simulator": self.study.simulator.name, "simulator.sha256": digest(simulator.fingerprint())}
+        )
+        rows_of: dict[str, list[int]] = {}
+        for row, task in enumerate(tasks):
+            rows_of.setdefault(task.key, []).append(row)
+
+        def keep_series(task: Task, content: bytes) -> None:
+            for case, seed in (divmod(row, self.n_seeds) for row in rows_of[task.key]):
+                tracked.recorder.log_artifact(f"series/case-{case}-seed-{seed}.parquet", content)
+
+        pool = self.study.pool(self.setup.usual_timeout)
+        execution = execute(simulator, tasks, pool, scratch, tracked.progress, keep_series)
+        tracked.progress(Step("Writing the report", 0))
+        results, outputs = self._results(tasks, execution)
+        self._record(tracked, results, execution)
+        for caveat in self._result_caveats(results, outputs, execution):
+            tracked.warn(caveat)
+        report = build_report(self.study, results, list(self.cases.columns), outputs, execution)
+        tracked.recorder.log_metrics({"seconds": time.perf_counter() - started})
+        return report
+
+    def _results(self, tasks: list[Task], execution: Execution) -> tuple[pd.DataFrame, list[str]]:
+        """A row for each case and seed, in which a failed simulation has its reason and no numbers."""
+        case, seed = np.divmod(np.arange(len(tasks)), self.n_seeds)
+        inputs = pd.DataFrame(self.cases.columns, index=range(self.cases.count)).iloc[case].reset_index(drop=True)
+        for name in inputs.select_dtypes(object, exclude=str):
+            if inputs[name].map(lambda cell: isinstance(cell, str)).any():  # Parquet takes one type a column
+                inputs[name] = inputs[name].astype(str)
+        outputs = pd.DataFrame([result.values for result in execution.results], index=inputs.index)
+        taken = {*inputs.columns, "case", "seed", "random_seed", "failure"}
+        outputs = outputs.rename(columns=lambda name: f"output_{name}" if name in taken else name)
+        record = {"failure": [result.failure or "" for result in execution.results]}
+        if self.study.simulator.outputs:
+            record["sha256"] = [self.setup.simulator(Path()).fingerprint_of(task.inputs) for task in tasks]
+        else:
+            record["random_seed"] = [task.seed for task in tasks]  # type: ignore[misc]
+        parts = [pd.DataFrame({"case": case, "seed": seed}), inputs, outputs, pd.DataFrame(record)]
+        return pd.concat(parts, axis=1), list(outputs.columns)
+
+    def _record(self, tracked: TrackedRun, results: pd.DataFrame, execution: Execution) -> None:
+        if not execution.n_failed:
+            results = results.drop(columns="failure")
+        parquet = io.BytesIO()
+        results.to_parquet(parquet)
+        tracked.recorder.log_artifact("results.csv", to_csv(results))
+        tracked.recorder.log_artifact("results.parquet", parquet.getvalue())
+        counts = {name: getattr(execution, name) for name in ("n_calls", "n_cached", "n_failed", "simulation_seconds")}
+        tracked.recorder.log_metrics({**counts, "n_cases": self.cases.count, "n_simulations": len(results)})
+
+    def _result_caveats(self, results: pd.DataFrame, outputs: list[str], execution: Execution) -> list[str]:
+        caveats, failed = [], results[results["failure"] != ""]
+        if len(failed):
+            first = failed.iloc[0]
+            caveats.append(
+                f"{len(failed)} of {len(results)} simulations failed. Their rows have a reason and no numbers, and "
+                f"the next run tries them again. The first, case {first['case']} seed "
+                f"{first['seed']}: {first['failure']}"
+            )
+        done = results.drop(failed.index)
+        if partial := [name for name in outputs if done[name].isna().any()]:
+            caveats.append(f"Some simulations lack {', '.join(partial[:6])}; those cells are empty.")
+        if execution.n_damaged:
+            caveats.append("Part of the cache was damaged, and those simulations were run again.")
+        if self.study.simulator.name == "built in" and len(done):
+            lowest = done[["damping_fore_aft", "damping_side_side"]].min().min()
+            caveats += validity.dynamics_caveats(done["first_frequency_hz"].min(), lowest)
+        return caveats

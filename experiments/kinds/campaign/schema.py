@@ -1,0 +1,132 @@
+"""The keys of a campaign."""
+
+import shlex
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+
+from experiments.execution import ExecutionKeys, FunctionReference
+from experiments.schema import Fraction, InputFile, Positive, Section, Text, origin_of
+from experiments.turbine_schema import TurbineStudy, WaveKeys
+from experiments.variables import Variable
+from rbdo.environment.wind import GRID_SPACING
+from rbdo.surrogates.designs import DesignMethod
+
+MAX_SIMULATIONS = 1_000_000
+
+
+def _range_is_uniform(given: Any) -> Any:
+    if isinstance(given, list):
+        if len(given) != 2:
+            raise ValueError(f"is {given}. Give a range as [lower, upper], or a table with a distribution.")
+        return {"distribution": "uniform", "lower": given[0], "upper": given[1]}
+    return (
+        {"distribution": "uniform", **given} if isinstance(given, dict) and set(given) == {"lower", "upper"} else given
+    )
+
+
+def _beside_the_study(word: str, info: ValidationInfo) -> str:
+    """A case runs in a folder of its own, so a file that the study names gets its full path."""
+    try:
+        path = origin_of(info).folder / word
+        return str(path.absolute()) if word and path.is_file() else word
+    except (OSError, ValueError):
+        return word
+
+
+class DoeKeys(Section):
+    method: DesignMethod = "sobol"
+    points: int = Field(default=64, ge=1, le=MAX_SIMULATIONS)
+    inputs: dict[str, Annotated[Variable, BeforeValidator(_range_is_uniform)]] = Field(
+        min_length=1, description="Each a range [lower, upper] or a distribution."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _inputs_may_stand_in_the_table(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or "inputs" in given:
+            return given
+        inputs = {key: value for key, value in given.items() if isinstance(value, list | dict)}
+        rest = {key: value for key, value in given.items() if key not in inputs}
+        return {**rest, "inputs": inputs} if inputs else given
+
+
+class SimulatorKeys(Section):
+    """One of the first four, or none for the built-in simulator."""
+
+    python: FunctionReference | None = Field(default=None, description="A function, as model.py:function.")
+    command: list[Text] | None = Field(
+        default=None, min_length=1, description="A program and its arguments, with {input}s."
+    )
+    openfast: InputFile | None = Field(default=None, description="The main file of a deck.")
+    outputs: InputFile | None = Field(
+        default=None, description="A folder of finished outputs; the cases name each file."
+    )
+    output: str | None = Field(
+        default=None, description="The file that a command writes; else its last printed line counts."
+    )
+    depends_on: list[InputFile] = Field(default=[], description="Data that a function or command reads.")
+    turbsim: InputFile | None = Field(
+        default=None, description="TurbSim's input; by default the one .inp beside the deck."
+    )
+    openfast_program: str = "openfast"
+    turbsim_program: str = "turbsim"
+    transient: float = Field(default=60.0, ge=0, description="Seconds that OpenFAST runs before its record starts.")
+    skip: float = Field(default=0.0, ge=0, description="Seconds to leave out at the start of finished outputs.")
+    keep_folders: bool = Field(
+        default=False, description="Of finished cases too; those of failed ones are always kept."
+    )
+
+    @field_validator("command", mode="before")
+    @classmethod
+    def _split_before_values_go_in(cls, command: Any, info: ValidationInfo) -> Any:
+        words = shlex.split(command) if isinstance(command, str) else command
+        return [_beside_the_study(str(word), info) for word in words] if isinstance(words, list) else words
+
+    @field_validator("openfast_program", "turbsim_program")
+    @classmethod
+    def _program_beside_the_study(cls, program: str, info: ValidationInfo) -> str:
+        return _beside_the_study(program, info)
+
+    @model_validator(mode="after")
+    def _only_one(self) -> Self:
+        if len(chosen := [key for key in ("python", "command", "openfast", "outputs") if getattr(self, key)]) > 1:
+            raise ValueError(f"has both {chosen[0]} and {chosen[1]}. Keep one.")
+        return self
+
+    @property
+    def name(self) -> str:
+        return next((key for key in ("python", "command", "openfast", "outputs") if getattr(self, key)), "built in")
+
+
+class CampaignStudy(ExecutionKeys, TurbineStudy):
+    cases: InputFile | None = Field(default=None, description="A table with a row for each case; or give [doe].")
+    seeds: int | None = Field(default=None, ge=1, le=10_000, description="For each case: 6 for a turbine, else 1.")
+    structural_damping: Fraction = Field(default=0.01, description="Of critical in the first modes: steel and soil.")
+    gravity_softening: bool = True
+    tower_base_elevation: float = Field(default=10.0, description="The nearest node gives the tower_base channels.")
+    tower_drag_coefficient: float = Field(default=1.0, ge=0)
+    wind_grid_spacing: float = Field(default=GRID_SPACING, ge=3, le=30)
+    m: float = Field(default=4.0, gt=0, le=100, description="The S-N slope of the damage-equivalent loads.")
+    del_frequency: Positive = Field(default=1.0, description="And their frequency.")
+    channels: list[str] = Field(
+        default=[], description="Built in: only these. From files: these besides the usual ones."
+    )
+    save_series: bool = Field(default=False, description="Keep each simulation's time series, as Parquet.")
+    waves: WaveKeys = WaveKeys()
+    conditions: dict[str, bool | float | str] = Field(default={}, description="Inputs that are the same in all cases.")
+    doe: DoeKeys | None = None
+    simulator: SimulatorKeys = SimulatorKeys()
+
+    @model_validator(mode="after")
+    def _has_cases(self) -> Self:
+        if self.cases is None and self.doe is None and self.simulator.outputs:
+            self.cases = self.simulator.outputs / "cases.csv"
+        if self.cases and self.doe:
+            raise ValueError("cases and [doe] are both given. Keep one.")
+        if self.cases is None and self.doe is None and not self.conditions:
+            raise ValueError("cases is missing. Name a table of cases, or give a [doe] table.")
+        if self.simulator.outputs and (self.doe or (self.seeds or 1) > 1):
+            raise ValueError("simulator.outputs reads one file for each row of cases. Remove seeds and [doe].")
+        self.seeds = self.seeds or (6 if self.simulator.name in ("built in", "openfast") else 1)
+        return self

@@ -1,0 +1,153 @@
+"""The simulator that a campaign names, and its inputs for each case."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from experiments.campaigns.tasks import Inputs, Simulator
+from experiments.execution import read_model
+from experiments.kinds.campaign.cases import Cases, turbine_cases
+from experiments.kinds.campaign.schema import CampaignStudy
+from experiments.simulators.builtin import BuiltInSimulator
+from experiments.simulators.cases import STRUCTURAL_INPUTS
+from experiments.simulators.command import PLACEHOLDER, CommandSimulator
+from experiments.simulators.finished import FinishedOutputs
+from experiments.simulators.openfast import OpenFastSimulator
+from experiments.simulators.programs import find_program
+from experiments.simulators.python_model import PythonSimulator
+from experiments.simulators.reduction import Reduction
+from rbdo.errors import InputError, suggest
+from rbdo.structure import validity
+from rbdo.structure.channels import UNITS
+from rbdo.turbine.definition import load_turbine
+
+_BUILT_IN_KEYS = (
+    *("structure", "water_depth", "steel", "structural_damping", "gravity_softening", "tower_base_elevation"),
+    *("tower_drag_coefficient", "wind_grid_spacing", "waves"),
+)
+
+
+@dataclass(frozen=True)
+class Setup:
+    """`simulator` takes the folder for the cases' own folders, which is known only with the workspace."""
+
+    simulator: Callable[[Path], Simulator]
+    inputs: list[Inputs]
+    caveats: list[str]
+    usual_timeout: float | None = None
+
+
+def _rows(numbers: list[int]) -> str:
+    more = f" and {len(numbers) - 8} more" if len(numbers) > 8 else ""
+    return f"case{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:8]))}{more}"
+
+
+def _built_in(study: CampaignStudy, cases: Cases, reduction: Reduction) -> Setup:
+    for name in study.channels:
+        if name not in UNITS:
+            raise InputError(f"channels has {name}, which the built-in simulator lacks. {suggest(name, UNITS)}")
+    structure = study.build_structure()
+    names = ("structural_damping", "gravity_softening", "tower_base_elevation", "tower_drag_coefficient")
+    settings = {name: getattr(study, name) for name in (*names, "wind_grid_spacing", "duration")}
+    simulator = BuiltInSimulator(
+        study.turbine, structure, {**settings, "hydrodynamics": study.waves.build()}, reduction
+    )
+    checked, findings = turbine_cases(study, cases), dict[str, list[int]]()
+    for index, keys in enumerate(checked):
+        try:
+            found = simulator.model(keys).caveats(keys.case())
+        except InputError as error:
+            raise InputError(f"In case {index}, {error}") from None
+        for finding in found:
+            findings.setdefault(finding, []).append(index)
+    caveats = [f"In {_rows(numbers)}, {finding}." for finding, numbers in findings.items()]
+    caveats += validity.height_caveats(load_turbine(study.turbine), structure)
+    if study.duration < 600:
+        caveats.append(f"The simulations last only {study.duration:g} s; ten minutes are usual.")
+    return Setup(lambda folder: simulator, [keys.essentials() for keys in checked], caveats)
+
+
+def _openfast(study: CampaignStudy, cases: Cases, reduction: Reduction) -> Setup:
+    keys, checked = study.simulator, turbine_cases(study, cases)
+    deck = keys.openfast
+    assert deck is not None
+    for name in set(STRUCTURAL_INPUTS) & set(cases.columns):
+        raise InputError(
+            f"{name} is an input of the built-in simulator only; OpenFAST takes its structure from the deck."
+        )
+    beside = sorted(deck.parent.glob("*.inp"))
+    turbsim = keys.turbsim or (beside[0] if len(beside) == 1 else None)
+    turbulent = any(each.wind().turbulence_intensity for each in checked)
+    program = find_program(keys.openfast_program, "simulator.openfast_program")
+    turbsim_program = find_program(keys.turbsim_program, "simulator.turbsim_program") if turbulent else None
+
+    def simulator(folder: Path) -> OpenFastSimulator:
+        timing = study.duration, keys.transient
+        return OpenFastSimulator(
+            deck, turbsim, program, turbsim_program, study.turbine, *timing, folder, keys.keep_folders, reduction
+        )
+
+    # One case of each sort shows whether the deck has the lines that the driver sets.
+    sorts = {
+        (k.rotor, bool(k.hs), bool(k.current_speed), not k.turbulence_intensity, k.shutdown_time is None): k
+        for k in checked
+    }
+    for each in sorts.values():
+        simulator(Path()).input_files(each, 1)
+    return Setup(simulator, [each.essentials() for each in checked], [], 30 * (study.duration + keys.transient))
+
+
+def _outputs(study: CampaignStudy, cases: Cases, reduction: Reduction) -> Setup:
+    folder = study.simulator.outputs
+    assert folder is not None
+    if "file" not in cases.columns:
+        raise InputError(f"{study.cases} has no column file. Add one that names each case's output in {folder}.")
+    for index, name in enumerate(cases.columns["file"]):
+        if not (folder / name).is_file():
+            raise InputError(
+                f'{cases.place(index, "file")} is "{name}", which is not in {folder}. Correct or remove it.'
+            )
+    simulator = FinishedOutputs(folder, study.simulator.skip, reduction)
+    return Setup(lambda _: simulator, [{"file": name} for name in cases.columns["file"]], [])
+
+
+def _python(study: CampaignStudy, cases: Cases, reduction: Reduction) -> Setup:
+    keys = study.simulator
+    simulator = PythonSimulator(read_model(keys.python or ""), list(cases.columns), reduction, keys.depends_on)
+    return Setup(lambda _: simulator, [cases.row(index) for index in range(cases.count)], [])
+
+
+def _command(study: CampaignStudy, cases: Cases, reduction: Reduction) -> Setup:
+    keys = study.simulator
+    program, *arguments = keys.command or [""]
+    for name in PLACEHOLDER.findall(" ".join(arguments)):
+        if name not in (known := [*cases.columns, "seed"]):
+            raise InputError(f"simulator.command has {{{name}}}, which is not an input. {suggest(name, known)}")
+    command = [str(find_program(program, "simulator.command")), *arguments]
+    return Setup(
+        lambda folder: CommandSimulator(command, keys.output, folder, keys.keep_folders, reduction, keys.depends_on),
+        [cases.row(index) for index in range(cases.count)],
+        [],
+    )
+
+
+def set_up(study: CampaignStudy, cases: Cases) -> Setup:
+    builders = {
+        "built in": _built_in,
+        "openfast": _openfast,
+        "outputs": _outputs,
+        "python": _python,
+        "command": _command,
+    }
+    reduction = Reduction(study.m, study.del_frequency, tuple(study.channels), study.save_series)
+    setup = builders[study.simulator.name](study, cases, reduction)
+    changed = [key for key in _BUILT_IN_KEYS if getattr(study, key) != CampaignStudy.model_fields[key].default]
+    if changed and study.simulator.name != "built in":
+        setup.caveats.append(f"These keys act on the built-in simulator only, and had no effect: {', '.join(changed)}.")
+    first_with: dict[str, int] = {}
+    repeated = [i for i, inputs in enumerate(setup.inputs) if first_with.setdefault(repr(inputs), i) != i]
+    if repeated:
+        setup.caveats.append(
+            f"An earlier case has the same inputs, and so the same seeds and results: {_rows(repeated)}."
+        )
+    return setup

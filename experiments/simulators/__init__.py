@@ -1,0 +1,1 @@
+"""Simulators behind one interface: built in, a Python function, a command, OpenFAST, or finished outputs."""

@@ -1,0 +1,73 @@
+"""The built-in simulator as a campaign runs it."""
+
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from experiments.campaigns.tasks import Result, SimulationError, Simulator, Task
+from experiments.memory import keep_freed_memory
+from experiments.simulators.cases import CaseKeys
+from experiments.simulators.reduction import Reduction, source_digest
+from rbdo.errors import InputError
+from rbdo.structure import simulation
+from rbdo.structure.beam import ApparentFixity
+from rbdo.structure.modes import BucklingError
+from rbdo.structure.sections import Structure, second_moment
+from rbdo.turbine.definition import load_turbine
+
+
+def _version() -> str:
+    return source_digest("constants.py", "environment", "turbine", "structure")
+
+
+@dataclass(frozen=True)
+class BuiltInSimulator(Simulator):
+    """`settings` are the library simulator's, but for the turbine and the structure."""
+
+    turbine: str
+    structure: Structure
+    settings: dict[str, Any]
+    reduction: Reduction
+    version: str = field(default_factory=_version)
+
+    def fingerprint(self) -> Any:
+        structure = {key: np.asarray(value).tolist() for key, value in asdict(self.structure).items()}
+        settings = {key: repr(value) for key, value in self.settings.items()}
+        return ["built in", self.version, self.turbine, structure, settings, self.reduction.fingerprint()]
+
+    def start(self) -> None:
+        if _version() != self.version:
+            raise InputError("a worker has another version of wind-rbdo than this machine. Install the same on all.")
+        keep_freed_memory()
+        # Compiling takes a while on first use, and must not count against a case's time limit.
+        warm_up = CaseKeys(wind_speed=10.0, hs=1.0, tp=6.0)
+        replace(self.model(warm_up), duration=20.0).simulate(warm_up.case(), 0)
+
+    def model(self, keys: CaseKeys) -> simulation.Simulator:
+        model = simulation.Simulator(load_turbine(self.turbine), self.structure, **self.settings)
+        structure = replace(self.structure, steel=self.structure.steel.stiffened(keys.stiffness_factor))
+        tower = np.arange(len(structure)) >= structure.node_near(model.tower_base_elevation)
+        structure = structure.resized(
+            structure.diameter * np.where(tower, keys.tower_diameter_factor, keys.pile_diameter_factor),
+            structure.thickness * np.where(tower, keys.tower_thickness_factor, keys.pile_thickness_factor),
+        )
+        if (structure.thickness >= structure.diameter / 2).any():
+            raise InputError("its factors make a wall thicker than the radius. They multiply the sizes: give about 1.")
+        fixity = None
+        if keys.fixity_length:
+            own = structure.steel.youngs_modulus * second_moment(structure.diameter, structure.thickness)[0]
+            fixity = ApparentFixity(keys.fixity_length, keys.fixity_bending_stiffness or float(own))
+        damping = model.structural_damping if keys.structural_damping is None else keys.structural_damping
+        return replace(model, structure=structure, fixity=fixity, structural_damping=damping)
+
+    def simulate(self, task: Task) -> Result:
+        keys = CaseKeys(**task.inputs)
+        try:
+            run = self.model(keys).simulate(keys.case(), task.seed)
+        except (BucklingError, simulation.UnstableError) as error:
+            raise SimulationError(f"diverged: {error}") from None
+        channels = {name: run.channels[name] for name in self.reduction.channels or run.channels}
+        scalars = {"first_frequency_hz": run.first_frequency}
+        scalars |= {"damping_fore_aft": run.damping[0], "damping_side_side": run.damping[1]}
+        return self.reduction.of_series(run.time, channels, scalars)

@@ -1,0 +1,27 @@
+"""Outputs that exist already, as a simulator that only reads."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from experiments.campaigns.tasks import Inputs, Result, Simulator, Task
+from experiments.simulators.reduction import Reduction
+from tracking.recorder import file_digest
+
+
+@dataclass(frozen=True)
+class FinishedOutputs(Simulator):
+    """Each case names its `file` in `folder`."""
+
+    folder: Path
+    skip: float
+    reduction: Reduction
+
+    def fingerprint(self) -> Any:
+        return ["outputs", self.skip, self.reduction.fingerprint()]
+
+    def fingerprint_of(self, inputs: Inputs) -> Any:
+        return file_digest(self.folder / inputs["file"])
+
+    def simulate(self, task: Task) -> Result:
+        return self.reduction.of_file(self.folder / task.inputs["file"], skip=self.skip)

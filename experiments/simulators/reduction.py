@@ -1,0 +1,96 @@
+"""From what a simulator returns to the numbers of a campaign's row."""
+
+import hashlib
+import io
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from functools import cache
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import rbdo
+from experiments.campaigns.tasks import Result, SimulationError
+
+
+@cache
+def source_digest(*parts: str) -> str:
+    """A hash of the library's own files, as the version of whatever they compute."""
+    root, content = Path(rbdo.__file__).parent, hashlib.sha256()
+    for part in parts:
+        files = [root / part] if (root / part).is_file() else sorted((root / part).rglob("*"))
+        for path in files:
+            if path.suffix in (".py", ".toml", ".csv"):
+                content.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return content.hexdigest()
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """How time series become statistics, and whether they are kept."""
+
+    slope: float = 4.0
+    frequency: float = 1.0
+    channels: tuple[str, ...] = ()
+    save_series: bool = False
+
+    def fingerprint(self) -> Any:
+        return [asdict(self), source_digest("structure/channels.py", "structure/rainflow.py", "formats")]
+
+    def of_series(self, time: Any, channels: Mapping[str, Any], scalars: Mapping[str, float] = {}) -> Result:
+        import numpy as np
+
+        from rbdo.structure.channels import channel_statistics
+
+        for name, values in channels.items():
+            if np.shape(values) != np.shape(time):
+                raise SimulationError(f"{name} has {np.size(values)} values for {np.size(time)} times")
+            if not np.isfinite(values).all():
+                raise SimulationError(
+                    f"diverged: {name} is not a number from {time[np.argmin(np.isfinite(values))]:g} s"
+                )
+        statistics = channel_statistics(time, channels, self.slope, self.frequency)
+        if not self.save_series:
+            return Result({**statistics, **scalars})
+        import pandas as pd
+
+        content = io.BytesIO()
+        pd.DataFrame({"time": time, **channels}).to_parquet(content)
+        return Result({**statistics, **scalars}, content.getvalue())
+
+    def of_value(self, value: Any) -> Result:
+        """A number, or a table of numbers and of series over its entry `time`."""
+        entries = dict(value.items()) if hasattr(value, "items") else {"value": value}
+        if all(isinstance(entry, Real) for entry in entries.values()):
+            return Result({str(name): float(entry) for name, entry in entries.items()})
+        import numpy as np
+
+        try:
+            arrays = {str(name): np.asarray(entry, dtype=float) for name, entry in entries.items()}
+        except (TypeError, ValueError):
+            raise SimulationError(f"it returned {value!r:.100}, where numbers were expected") from None
+        scalars = {name: float(array.item()) for name, array in arrays.items() if array.size == 1}
+        series = {name: array for name, array in arrays.items() if array.size != 1}
+        if not series:
+            return Result(scalars)
+        if (time := series.pop("time", None)) is None or time.ndim != 1 or not (np.diff(time) > 0).all():
+            raise SimulationError('it returned series, but no rising entry "time" to go with them')
+        return self.of_series(time, series, scalars)
+
+    def of_file(self, path: Path, *, skip: float = 0.0, duration: float | None = None) -> Result:
+        """An OpenFAST output or a table of series, which should last `duration` if that is known."""
+        from rbdo.formats.openfast_channels import divergence, product_channels
+        from rbdo.formats.series import read_series
+
+        series = read_series(path)
+        if duration is not None and (lasted := series.time[-1] - series.time[0]) < 0.99 * duration:
+            raise SimulationError(f"it stopped early: {path.name} holds {lasted:g} s of {duration:g} s")
+        channels = product_channels(series, self.channels)
+        if not channels:  # none of OpenFAST's or ours, so all count
+            channels = {name: series.channel(name) for name in series.names if name.lower() not in ("time", "t")}
+        if reason := divergence(channels):
+            raise SimulationError(f"diverged: {reason}")
+        kept = series.time >= series.time[0] + skip
+        if kept.sum() < 2:
+            raise SimulationError(f"nothing is left of {path.name} after skipping {skip:g} s")
+        return self.of_series(series.time[kept], {name: values[kept] for name, values in channels.items()})

@@ -1,0 +1,35 @@
+import argparse
+import platform
+import tempfile
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from experiments.campaigns.slots import usable_cores
+from experiments.memory import keep_freed_memory
+from scripts.benchmarks import campaigns, sizing, validation
+from scripts.benchmarks.measure import SHARED_DATA
+
+SPEED = {
+    "kernel": sizing.kernel,
+    "rainflow": sizing.rainflow,
+    "simulator": campaigns.simulator,
+    "cores": campaigns.cores,
+    "large": campaigns.large,
+    "slots": campaigns.slots,
+}
+TABLES = {
+    "paper-cases": sizing.paper_cases,
+    "validation": lambda folder: validation.report(SHARED_DATA, Path("docs/images/simulator.png")),
+}
+
+parser = argparse.ArgumentParser("scripts/benchmark", description="Speed and memory, beside peers in the same run.")
+parser.add_argument("names", nargs="*", help=f"by default {', '.join(SPEED)}; the docs' tables are {', '.join(TABLES)}")
+names = parser.parse_args().names or list(SPEED)
+if unknown := set(names) - {*SPEED, *TABLES}:
+    parser.error(f"no benchmark {', '.join(unknown)}")
+print(f"{platform.platform()}, {usable_cores()} cores, Python {platform.python_version()}")
+keep_freed_memory()
+with threadpool_limits(1), tempfile.TemporaryDirectory() as scratch:
+    for name in names:
+        (SPEED | TABLES)[name](Path(scratch))

@@ -1,0 +1,65 @@
+"""Timing and memory."""
+
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+SHARED_DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
+
+
+def seconds(work: Callable[[], object], repeats: int = 7) -> float:
+    """The median, after one run to warm up."""
+    work()
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return statistics.median(times)
+
+
+@dataclass(frozen=True)
+class Measured:
+    seconds: float
+    megabytes: float  # the peak, summed over the process and its workers
+    output: str
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        return json.loads(self.output)["metrics"]
+
+
+def process(*arguments: object) -> Measured:
+    """Run this Python with `arguments`."""
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
+        started, peak = time.perf_counter(), 0
+        running = psutil.Popen([sys.executable, *map(str, arguments)], stdout=output, stderr=errors)
+        while running.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                peak = max(peak, sum(each.memory_info().rss for each in (running, *running.children(recursive=True))))
+            with suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
+                running.wait(0.1)
+        elapsed = time.perf_counter() - started
+        output.seek(0), errors.seek(0)
+        if running.returncode:
+            sys.exit(f"{arguments} failed:\n{errors.read()[-2000:]}")
+        return Measured(elapsed, peak / 1e6, output.read())
+
+
+def command(study: object, workspace: Path, *assignments: str) -> Measured:
+    settings = [word for assignment in assignments for word in ("--set", assignment)]
+    return process("-m", "experiments", "run", study, "--json", "--workspace", workspace, *settings)
+
+
+def show(work: str, figure: str, target: str = "", met: bool | None = None) -> None:
+    verdict = "" if met is None else f"  [{target}: {'met' if met else 'MISSED'}]"
+    print(f"{work:<66}{figure}{verdict}", flush=True)
