@@ -10,7 +10,6 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from experiments.kinds import Job, kind_named
-from experiments.memory import keep_freed_memory
 from experiments.study_file import StudySource, load_study
 from experiments.tracked import TrackedRun, study_tags
 from rbdo.errors import InputError
@@ -62,7 +61,6 @@ def run(
     """
     job = prepare(study, settings)
     workspace = workspace if isinstance(workspace, Workspace) else Workspace(workspace)
-    keep_freed_memory()
     progress(Step("Opening the workspace", 0))
     with (
         terminate_as_interrupt(),

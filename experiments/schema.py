@@ -6,6 +6,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
 
+from rbdo.errors import InputError
+from tracking import RunRecord, Workspace, WorkspaceError
+from tracking.records import STEP, flatten
+
 
 @dataclass
 class Origin:
@@ -14,6 +18,7 @@ class Origin:
     label: str
     folder: Path
     typed: set[str] = field(default_factory=set)  # text from the command line
+    workspace: Workspace | None = None
 
     def locate(self, name: str) -> Path:
         """A path in the file is relative to the file; one from the command line, first to the shell's folder."""
@@ -21,6 +26,19 @@ class Origin:
         if name in self.typed and (path.exists() or not (self.folder / path).exists()):
             return path.resolve()
         return (self.folder / path).resolve()
+
+    def earlier_run(self, run: str, key: str, kinds: tuple[str, ...]) -> RunRecord:
+        """A finished run of one of `kinds`, which a study names by its id or a unique start of it."""
+        try:
+            record = (self.workspace or Workspace()).run(run)
+        except WorkspaceError as error:
+            raise InputError(f"{key}: {error}") from None
+        if record.kind not in kinds or STEP in record.tags:
+            found = f"a {record.kind} {'step' if STEP in record.tags else 'run'}"
+            raise InputError(f"{key} names {found}, but needs a {' or '.join(kinds)} run. See `rbdo runs`.")
+        if record.status != "FINISHED":
+            raise InputError(f"{key} names a run that is {record.status}. Give one that is FINISHED.")
+        return record
 
 
 def origin_of(info: ValidationInfo) -> Origin:
@@ -92,10 +110,10 @@ class Study(Section):
 
     def input_files(self) -> dict[str, Path]:
         """The files that it reads, by dotted key."""
-        from tracking.records import flatten
-
         settings = flatten(self.model_dump(by_alias=True))
         named: dict[str, Any] = {}
         for key, value in settings:
             named |= {f"{key}.{i}": each for i, each in enumerate(value)} if isinstance(value, list) else {key: value}
+        for key in [key for key in named if key.endswith((".python", ".gradient")) and isinstance(named[key], str)]:
+            named[key] = Path(named[key].rpartition(":")[0])
         return {key: value for key, value in named.items() if isinstance(value, Path) and value.is_file()}

@@ -2,13 +2,16 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from experiments.schema import Section
 from rbdo.probability.distributions import Distribution
-from rbdo.probability.families import make_distribution
+from rbdo.probability.families import FAMILIES
+from rbdo.probability.formula import Formula, is_name
+from rbdo.probability.joint import Parametric
+from rbdo.errors import InputError, suggest
 
-Parameter = float | None
+Parameter = float | str | None  # text is a formula of other variables or of the design
 
 
 def _family_name(name: Any) -> Any:
@@ -42,8 +45,16 @@ class Variable(Section):
 
     @model_validator(mode="after")
     def _can_be_built(self) -> Self:
+        if self.distribution not in FAMILIES:
+            raise ValueError(f'.distribution is "{self.distribution}". {suggest(self.distribution, FAMILIES)}')
+        for key, value in self.parameters.items():
+            try:
+                if isinstance(value, str):
+                    Formula(value)
+            except ValueError as error:
+                raise ValueError(f".{key} {error}") from None
         try:
-            self.build()
+            self.conditional()
         except ValueError as error:
             raise ValueError(f".{error}") from None
         return self
@@ -52,5 +63,26 @@ class Variable(Section):
     def parameters(self) -> dict[str, Any]:
         return self.model_dump(exclude_none=True, exclude={"distribution"})
 
+    def conditional(self) -> Parametric:
+        return Parametric(self.distribution, **self.parameters)
+
     def build(self) -> Distribution:
-        return make_distribution(self.distribution, **self.parameters)
+        """Of a variable that depends on no other."""
+        if given := self.conditional().given:
+            raise InputError(f"uses {given[0]}, but here a variable cannot depend on another. Give numbers.")
+        return self.conditional().at({})
+
+
+def _number_is_constant(given: Any) -> Any:
+    return {"distribution": "constant", "value": given} if isinstance(given, int | float | str) else given
+
+
+def usable_names(table: dict[str, Any]) -> dict[str, Any]:
+    for name in table:
+        if not is_name(name):
+            raise ValueError(f'has "{name}", which a formula cannot name. Use letters, digits and _, and no Python keyword.')
+    return table
+
+
+VariableOrConstant = Annotated[Variable, BeforeValidator(_number_is_constant)]
+Variables = Annotated[dict[str, VariableOrConstant], AfterValidator(usable_names)]

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
+from typing import Any, Self
 from uuid import uuid4
 
 from experiments.campaigns.slots import Finished, Slot
@@ -37,6 +37,12 @@ def _run_on_worker(pickled_simulator: bytes, timeout: float | None, task: Task) 
 class ClusterPool:
     address: str
     timeout: float | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        """Its workers stay up in any case."""
 
     def connect(self) -> Any:
         try:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, Self
 
 from experiments.campaigns.cache import Cache
 from experiments.campaigns.slots import Finished
@@ -14,6 +14,10 @@ from rbdo.progress import Callback, Step, silent
 
 class Pool(Protocol):
     def run(self, simulator: Simulator, tasks: Sequence[Task]) -> Finished: ...
+
+    def __enter__(self) -> Self: ...
+
+    def __exit__(self, *exception: object) -> None: ...
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,7 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from experiments.campaigns.tasks import Result, Simulator, Task
 from experiments.campaigns.worker import kill_family, send
@@ -23,11 +22,13 @@ from rbdo.errors import InputError
 # Batches of what has finished since the last one.
 Finished = Generator[list[tuple[Task, Result]], None, None]
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RBDO_IN_WORKER"), "1")
 _LOST = (EOFError, OSError, ValueError, pickle.UnpicklingError)
 
 
 def usable_cores() -> int:
+    if os.environ.get("RBDO_IN_WORKER"):  # the pool above has taken them all
+        return 1
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -101,14 +102,28 @@ class Slot:
         return int(process.wait())
 
 
-@dataclass(frozen=True)
 class LocalPool:
-    workers: int
-    timeout: float | None = None
+    """Within `with`, its workers stay up from one run of the same simulator to the next."""
+
+    def __init__(self, workers: int, timeout: float | None = None) -> None:
+        self.workers, self.timeout = workers, timeout
+        self._kept: dict[bytes, list[Slot]] | None = None
+
+    def __enter__(self) -> Self:
+        self._kept = {}
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        for slots in (self._kept or {}).values():
+            for slot in slots:
+                slot.close()
+        self._kept = None
 
     def run(self, simulator: Simulator, tasks: Sequence[Task]) -> Finished:
-        waiting, finished = deque(tasks), queue.SimpleQueue[Any]()
-        slots = [Slot(pickle.dumps(simulator), self.timeout) for _ in range(min(self.workers, len(tasks)))]
+        waiting, finished, pickled = deque(tasks), queue.SimpleQueue[Any](), pickle.dumps(simulator)
+        slots = [] if self._kept is None else self._kept.setdefault(pickled, [])
+        slots += [Slot(pickled, self.timeout) for _ in range(min(self.workers, len(tasks)) - len(slots))]
+        remaining = len(tasks)
 
         def serve(slot: Slot) -> None:
             try:
@@ -121,9 +136,8 @@ class LocalPool:
                 finished.put(error)
 
         try:
-            for slot in slots:
+            for slot in slots[: len(tasks)]:
                 threading.Thread(target=serve, args=(slot,), daemon=True).start()
-            remaining = len(tasks)
             while remaining:
                 with contextlib.suppress(queue.Empty):
                     arrived = [finished.get(timeout=1)]  # a bare wait would be deaf to Ctrl-C on Windows
@@ -134,5 +148,5 @@ class LocalPool:
                     remaining -= len(arrived)
         finally:
             waiting.clear()
-            for slot in slots:
-                slot.close()
+            while slots and (remaining or self._kept is None):
+                slots.pop().close()

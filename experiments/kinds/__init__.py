@@ -1,9 +1,11 @@
 """The registry of the kinds of study. A kind is a module with a `KIND`, and a line here."""
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, Protocol
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
 
 from experiments.schema import Origin, Study
 
@@ -13,6 +15,11 @@ if TYPE_CHECKING:
 
 KINDS = {
     "campaign": "experiments.kinds.campaign",
+    "optimization": "experiments.kinds.optimization",
+    "reliability": "experiments.kinds.reliability",
+    "sensitivity": "experiments.kinds.sensitivity",
+    "surrogate": "experiments.kinds.surrogate",
+    "tuning": "experiments.kinds.tuning",
     "structure": "experiments.kinds.structure",
 }
 
@@ -26,20 +33,22 @@ class Estimate:
     seconds: float | None
 
 
-class Job(Protocol):
+class Job(ABC):
     """A study whose files are read and found sound. Making one raises `InputError` if they are not."""
 
-    @property
-    def study(self) -> Study:
-        """With every default filled in."""
+    study: Study  # with every default filled in
+    caveats: Sequence[str] = ()  # those that are known before it runs
+    earlier_runs: Mapping[str, str] = MappingProxyType({})  # ids of the runs that it rests on, by key
 
-    @property
-    def caveats(self) -> list[str]:
-        """Those that are known before it runs."""
-
+    @abstractmethod
     def estimate(self) -> Estimate: ...
 
+    @abstractmethod
     def run(self, tracked: "TrackedRun") -> "Report": ...
+
+    def fingerprint(self) -> Any:
+        """What determines its result besides its keys and the files that they name, as JSON."""
+        return None
 
 
 @dataclass(frozen=True)

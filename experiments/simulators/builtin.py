@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from experiments.campaigns.tasks import Result, SimulationError, Simulator, Task
-from experiments.memory import keep_freed_memory
 from experiments.simulators.cases import CaseKeys
 from experiments.simulators.reduction import Reduction, source_digest
 from rbdo.errors import InputError
@@ -39,7 +38,6 @@ class BuiltInSimulator(Simulator):
     def start(self) -> None:
         if _version() != self.version:
             raise InputError("a worker has another version of wind-rbdo than this machine. Install the same on all.")
-        keep_freed_memory()
         # Compiling takes a while on first use, and must not count against a case's time limit.
         warm_up = CaseKeys(wind_speed=10.0, hs=1.0, tp=6.0)
         replace(self.model(warm_up), duration=20.0).simulate(warm_up.case(), 0)

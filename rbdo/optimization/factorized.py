@@ -102,30 +102,30 @@ class FactorizedSolver:
     def __init__(
         self,
         problem: FactorizedProblem,
-        target_beta: float,
+        target_beta: float | Array,
         settings: FactorizedSettings,
         rng: np.random.Generator,
         callback: Callback = silent,
         on_round: Callable[[FitRound], None] = lambda fit: None,
     ) -> None:
-        self.problem, self.target_beta, self.settings = problem, target_beta, settings
+        self.problem, self.settings = problem, settings
         self.callback, self.on_round = callback, on_round
         self.rounds: list[FitRound] = []
         self.in_use: list[GaussianProcess] = []
-        self.targets = np.full(len(problem.resistances), float(target_beta))
+        self.targets = np.zeros(len(problem.resistances)) + target_beta
         self._worst: dict[int, DesignPoint] = {}
         self.iterations = 0
         n_points = max(self._with_tests(n) for n in settings.training_points)
-        self.reach = target_beta + _DESIGN_MARGIN
+        self.reach = self.targets.max() + _DESIGN_MARGIN
         self._points = self.reach * (2 * unit_design("sobol", n_points, problem.n_load_variables, rng) - 1)
         directions = ndtri(unit_design("sobol", _N_DIRECTIONS, problem.n_load_variables + 1, rng))
         directions[:, -1] = -np.abs(directions[:, -1])  # a strong resistance is never the worst
         self._directions = directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
-    def solve(self) -> FactorizedResult:
+    def solve(self, assess: bool = True) -> FactorizedResult:
         """Optimise and refit in turn, until no surrogate changes by more than its deviation."""
         self._refit(self.problem.start)
-        return self._iterate(self.problem.start, self.assess(self.problem.start))
+        return self._iterate(self.problem.start, self.assess(self.problem.start) if assess else [])
 
     def correct(self, result: FactorizedResult, shortfalls: Array) -> FactorizedResult:
         """Go on from a result, with each limit state's target raised by what sampling found it to lack."""
@@ -135,7 +135,7 @@ class FactorizedSolver:
 
     def _iterate(self, design: Array, initial: list[DesignPoint]) -> FactorizedResult:
         for _ in range(self.settings.max_rounds):
-            optimum = self._optimize(design, self._allowed_log_effects())
+            optimum = self.optimize(design, self._allowed_log_effects())
             design = optimum.design
             settled = not self._refit(design).changed.any()
             if settled or (not optimum.feasible and len(self.rounds) > 2):
@@ -146,8 +146,8 @@ class FactorizedSolver:
         """Size for nominal loads and resistances at the target's quantile; only assess with surrogates."""
         self._refit(self.problem.start)
         initial = self.assess(self.problem.start)
-        allowed = np.log([resistance.from_standard(-self.target_beta) for resistance in self.problem.resistances])
-        optimum = self._optimize(self.problem.start, allowed)
+        allowed = np.log([each.from_standard(-beta) for each, beta in zip(self.problem.resistances, self.targets, strict=True)])
+        optimum = self.optimize(self.problem.start, allowed)
         self._refit(optimum.design, replace_all=True)
         return self._result(optimum, True, initial)
 
@@ -167,7 +167,7 @@ class FactorizedSolver:
         return found
 
     def _result(self, optimum: Optimum, settled: bool, initial: list[DesignPoint]) -> FactorizedResult:
-        final = self.assess(optimum.design)
+        final = self.assess(optimum.design) if initial else []
         return FactorizedResult(
             optimum, settled and optimum.converged, self.rounds, initial, final, self.iterations - 1
         )
@@ -219,7 +219,8 @@ class FactorizedSolver:
     def _allowed_log_effects(self) -> Array:
         return np.array([self._worst_point(state).margin for state in range(len(self.in_use))])
 
-    def _optimize(self, start: Array, allowed: Array) -> Optimum:
+    def optimize(self, start: Array, allowed: Array) -> Optimum:
+        """The cheapest design whose log effects stay within `allowed`."""
         problem, n_states = self.problem, len(allowed)
         worst = [self._worst_point(state) for state in range(n_states)]
         at_target, slopes = np.array([(point.margin, point.slope) for point in worst]).T

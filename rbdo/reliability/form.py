@@ -1,7 +1,7 @@
 """First-order searches in standard normal space: the design point, and the worst point at a given β."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize
@@ -24,6 +24,7 @@ class DesignPoint:
     margin: float
     slope: float
     converged: bool
+    distances: tuple[float, ...] = ()  # from the origin, along the search
 
     @property
     def beta(self) -> float:
@@ -33,11 +34,18 @@ class DesignPoint:
     def importance(self) -> Array:
         return self.direction**2
 
+    def unconverged(self) -> "DesignPoint":
+        return replace(self, converged=False)
+
 
 def margin_and_gradient(margin: Margin, point: Array) -> tuple[float, Array]:
-    """By central differences, in one call."""
+    """By central differences in one call, unless the margin has an `exact_gradient`."""
+    if (exact := getattr(margin, "exact_gradient", lambda point: None)(point)) is not None:
+        return float(margin(point[None])[0]), exact
     nudges = _STEP * np.eye(len(point))
     values = margin(np.vstack([point, point + nudges, point - nudges]))
+    if not np.isfinite(values).all():
+        return float(values[0]), np.full(len(point), np.nan)
     return float(values[0]), (values[1 : len(point) + 1] - values[len(point) + 1 :]) / (2 * _STEP)
 
 
@@ -54,13 +62,15 @@ def find_design_point(margin: Margin, start: Array, tolerance: float = 1e-4, max
     """
     point, hessian = np.array(start, dtype=float), np.eye(len(start))
     value, gradient = margin_and_gradient(margin, point)
+    distances = []
     for _ in range(max_iterations):
+        distances.append(float(np.linalg.norm(point)))
         slope = np.linalg.norm(gradient)
         if not (np.isfinite(value) and np.isfinite(slope) and slope > 0):
             break
         sideways = point - gradient * (gradient @ point) / slope**2
         if abs(value) < tolerance * slope and np.linalg.norm(sideways) < 30 * tolerance:
-            return _described(point, value, gradient, True)
+            return replace(_described(point, value, gradient, True), distances=tuple(distances))
         towards_origin, towards_surface = np.linalg.solve(hessian, np.column_stack([point, gradient])).T
         multiplier = (value - gradient @ towards_origin) / (gradient @ towards_surface)
         step = -towards_origin - multiplier * towards_surface
@@ -105,11 +115,15 @@ def find_worst_point(margin: Margin, beta: float, start: Array) -> DesignPoint:
         return beta * direction / np.linalg.norm(direction)
 
     value, gradient = margin_and_gradient(margin, on_sphere(start))
+    if not np.isfinite(gradient).all():
+        return _described(on_sphere(start), value, np.zeros(len(start)), False)
     scale = float(np.linalg.norm(gradient)) * beta or abs(value) or 1.0
 
     def objective(direction: Array) -> tuple[float, Array]:
         point = on_sphere(direction)
         value, gradient = margin_and_gradient(margin, point)
+        if not np.isfinite(gradient).all():  # beyond the model's range; nothing is worse
+            return max(value / scale, -1e12), np.zeros(len(point))
         tangent = gradient - point * (gradient @ point) / beta**2
         return value / scale, tangent * beta / (np.linalg.norm(direction) * scale)
 

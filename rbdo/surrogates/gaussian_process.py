@@ -28,7 +28,7 @@ Transform = Literal["none", "log"]
 NoiseModel = Literal["fitted", "repeats", "varying"]
 
 MAX_POINTS = 8000  # the covariance of so many takes 0.5 GB
-_MAX_SEARCH_POINTS = 1500  # hyperparameters are found on a random part of a larger set
+_MAX_SEARCH_POINTS = 1200  # hyperparameters are found on a random part of a larger set
 _RESTART_POINTS = 250  # and restarts are tried on a smaller part still
 _CHUNK_ENTRIES = 500_000
 
@@ -40,6 +40,7 @@ class GaussianProcess(RegressorMixin, BaseEstimator):
     ----------
     kernel, trend : the correlation function and the polynomial mean.
     output_transform : "log" models the logarithm of a positive output.
+    input_transform : "log" takes the logarithm of those inputs that are above zero in all rows.
     noise : "fitted" is one variance; "repeats" takes it from rows with the same inputs; "varying"
         lets its logarithm follow the inputs. A number is a known deviation of the transformed output.
     min_noise : a deviation that the noise never falls below.
@@ -54,6 +55,7 @@ class GaussianProcess(RegressorMixin, BaseEstimator):
         kernel: KernelName = "matern32",
         trend: Trend = "constant",
         output_transform: Transform = "none",
+        input_transform: Transform = "none",
         noise: NoiseModel | float = "fitted",
         min_noise: float = 0.0,
         shape: float = 1.0,
@@ -66,6 +68,7 @@ class GaussianProcess(RegressorMixin, BaseEstimator):
         self.kernel = kernel
         self.trend = trend
         self.output_transform = output_transform
+        self.input_transform = input_transform
         self.noise = noise
         self.min_noise = min_noise
         self.shape = shape
@@ -75,20 +78,25 @@ class GaussianProcess(RegressorMixin, BaseEstimator):
         self.warm_start = warm_start
         self.random_state = random_state
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> "GaussianProcess":
+    def fit(self, X: ArrayLike, y: ArrayLike, hyperparameters: Hyperparameters | None = None) -> "GaussianProcess":
+        """With the `hyperparameters_` of an earlier fit to the same rows, that fit is rebuilt with no search."""
         self._check_settings()
         inputs, outputs = validate_data(self, X, y, y_numeric=True, dtype=float, copy=True)
         self.inputs_, self.outputs_ = inputs, np.array(outputs, dtype=float)
         modelled = self._transformed(self.outputs_)
-        self.input_mean_ = inputs.mean(axis=0)
+        self.input_floor_ = inputs.min(axis=0) / 10
+        self.logged_ = (self.input_floor_ > 0) & (self.input_transform == "log")
+        warped = self._warped(inputs)
+        self.input_mean_ = warped.mean(axis=0)
         # A constant column gets an infinite scale, so that it has no say at any value.
-        self.input_scale_ = np.where(np.ptp(inputs, axis=0) > 0, inputs.std(axis=0), np.inf)
+        self.input_scale_ = np.where(np.ptp(warped, axis=0) > 0, warped.std(axis=0), np.inf)
         self.output_mean_ = 0.0 if self.trend == "none" else float(modelled.mean())
         spread = float(np.sqrt(np.mean((modelled - self.output_mean_) ** 2)))
         self.output_scale_ = max(spread, 1e-12 * abs(self.output_mean_)) or 1e-12
         self.terms_ = trend_terms(self.trend, self._standardised(np.unique(inputs, axis=0)))
         data = self._observations()
-        self.hyperparameters_ = self._search(data)
+        self.kernel_, self.known_noise_ = make_kernel(self.kernel, self.shape), data.known_noise
+        self.hyperparameters_ = hyperparameters or self._search(data)
         self._condition(data)
         return self
 
@@ -102,11 +110,15 @@ class GaussianProcess(RegressorMixin, BaseEstimator):
         return (mean, np.sqrt(variance)) if return_std else mean
 
     def interval(
-        self, X: ArrayLike, level: float = 0.95, of: Literal["observation", "mean"] = "observation"
+        self, X: ArrayLike, level: float = 0.95, of: Literal["observation", "mean"] = "observation", width: Any = None
     ) -> tuple[Array, Array]:
-        """The central interval for a new observation, or the narrower one for the mean of many."""
+        """The central interval for a new observation, or the narrower one for the mean of many.
+
+        A `width` in deviations takes the place of the normal distribution's for `level`.
+        """
         mean, variance, noise = self.latent(X)
-        width = ndtri(0.5 + level / 2) * np.sqrt(variance + noise if of == "observation" else variance)
+        width = ndtri(0.5 + level / 2) if width is None else width
+        width = width * np.sqrt(variance + noise if of == "observation" else variance)
         if self.output_transform == "none":
             return mean - width, mean + width
         mean = mean if of == "observation" else mean + noise / 2
@@ -142,12 +154,13 @@ class GaussianProcess(RegressorMixin, BaseEstimator):
             pull = self.kernel_.gradient(points[rows] / parameters.lengths, self.scaled_points_, self.weights_)
             gradient[rows] += parameters.variance * pull / parameters.lengths
         gradient *= self.output_scale_ / self.input_scale_
+        gradient[:, self.logged_] /= np.maximum(self._validated(X), self.input_floor_)[:, self.logged_]
         if self.output_transform == "log":
             gradient *= np.exp(self.latent(X, with_variance=False)[0])[:, None]
         return gradient
 
     def leave_one_out(self) -> tuple[Array, Array]:
-        """Prediction and standard error of each training row, with all rows at its point left out.
+        """Mean and variance of each training row's transformed output, with all rows at its point left out.
 
         In closed form (Dubrule 1983), at the hyperparameters of the whole fit.
         """
@@ -160,8 +173,7 @@ class GaussianProcess(RegressorMixin, BaseEstimator):
         noise = self._noise(data.points)
         mean = self.output_mean_ + scale * (data.means - self.weights_ / precision)[self._groups()[1]]
         variance = scale**2 * (np.maximum(1 / precision - noise / data.counts, 0) + noise)[self._groups()[1]]
-        errors = (self._transformed(self.outputs_) - mean) / np.sqrt(variance + 1e-300)
-        return (np.exp(mean + variance / 2) if self.output_transform == "log" else mean), errors
+        return mean, variance
 
     def outside(self, X: ArrayLike) -> Array:
         """Which rows lie outside the range of the training inputs."""
@@ -190,7 +202,7 @@ class GaussianProcess(RegressorMixin, BaseEstimator):
         return self
 
     def _check_settings(self) -> None:
-        choices = {"kernel": KernelName, "trend": Trend, "output_transform": Transform, "noise": NoiseModel}
+        choices = {"kernel": KernelName, "trend": Trend, "output_transform": Transform, "input_transform": Transform, "noise": NoiseModel}
         for name, options in choices.items():
             value = getattr(self, name)
             if value not in get_args(options) and (name != "noise" or isinstance(value, str)):
@@ -210,7 +222,12 @@ class GaussianProcess(RegressorMixin, BaseEstimator):
         return (slice(start, start + size) for start in range(0, n_rows, size))
 
     def _standardised(self, inputs: Array) -> Array:
-        return (inputs - self.input_mean_) / self.input_scale_
+        return (self._warped(inputs) - self.input_mean_) / self.input_scale_
+
+    def _warped(self, inputs: Array) -> Array:
+        if not self.logged_.any():
+            return inputs
+        return np.where(self.logged_, np.log(np.maximum(inputs, np.where(self.logged_, self.input_floor_, 1))), inputs)
 
     def _transformed(self, outputs: Array) -> Array:
         if self.output_transform == "none":
@@ -262,7 +279,6 @@ class GaussianProcess(RegressorMixin, BaseEstimator):
         )
 
     def _search(self, data: Observations) -> Hyperparameters:
-        self.kernel_, self.known_noise_ = make_kernel(self.kernel, self.shape), data.known_noise
         n_inputs, n_noise = data.points.shape[1], data.noise_basis.shape[1]
         rng, varied = check_random_state(self.random_state), np.isfinite(self.input_scale_)
         typical = np.full(n_inputs, 1.5 * np.sqrt(n_inputs) * (3 if self.kernel == "linear" else 1))

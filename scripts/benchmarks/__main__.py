@@ -6,7 +6,6 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from experiments.campaigns.slots import usable_cores
-from experiments.memory import keep_freed_memory
 from scripts.benchmarks import campaigns, sizing, validation
 from scripts.benchmarks.measure import SHARED_DATA
 
@@ -29,7 +28,6 @@ names = parser.parse_args().names or list(SPEED)
 if unknown := set(names) - {*SPEED, *TABLES}:
     parser.error(f"no benchmark {', '.join(unknown)}")
 print(f"{platform.platform()}, {usable_cores()} cores, Python {platform.python_version()}")
-keep_freed_memory()
 with threadpool_limits(1), tempfile.TemporaryDirectory() as scratch:
     for name in names:
         (SPEED | TABLES)[name](Path(scratch))

@@ -14,6 +14,7 @@ from experiments.validation import first_complaint
 from rbdo.errors import InputError, suggest
 from rbdo.formats.tables import Table, read_table
 from rbdo.formats.units import si_factor
+from rbdo.probability.joint import JointModel
 from rbdo.surrogates.designs import unit_design
 
 RESERVED = ("case", "seed", "random_seed", "failure")
@@ -96,11 +97,14 @@ def _from_table(study: CampaignStudy, turbine: bool) -> Cases:
 
 
 def _from_design(doe: DoeKeys, seed: int) -> Cases:
-    names = sorted(doe.inputs)  # so that the order of the keys changes no case
-    unit = unit_design(doe.method, doe.points, len(names), np.random.default_rng(seed))
-    columns = {
-        name: doe.inputs[name].build().from_standard(ndtri(unit[:, names.index(name)])).tolist() for name in doe.inputs
-    }
+    try:
+        # Sorted, so that the order of the keys changes no case.
+        joint = JointModel({name: doe.inputs[name].conditional() for name in sorted(doe.inputs)})
+        unit = unit_design(doe.method, doe.points, max(joint.dimension, 1), np.random.default_rng(seed))
+        values = joint.from_standard(ndtri(unit[:, : joint.dimension]))
+    except InputError as error:
+        raise InputError(str(error).replace("variables", "doe.inputs", 1)) from None
+    columns = {name: np.broadcast_to(values[name], doe.points).tolist() for name in doe.inputs}
     return Cases(
         columns, doe.points, lambda row, name: f"{'doe' if name in columns else 'conditions'}.{name}, in case {row},"
     )

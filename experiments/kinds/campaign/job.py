@@ -4,6 +4,7 @@ import io
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ import pandas as pd
 from experiments.campaigns.executor import Execution, execute, make_tasks
 from experiments.campaigns.slots import usable_cores
 from experiments.campaigns.tasks import Task, case_seed, digest
-from experiments.kinds import Estimate
+from experiments.kinds import Estimate, Job
 from experiments.kinds.campaign.cases import read_cases
 from experiments.kinds.campaign.schema import MAX_SIMULATIONS, CampaignStudy
 from experiments.kinds.campaign.setup import set_up
@@ -24,7 +25,9 @@ from rbdo.progress import Step
 from rbdo.structure import validity
 
 
-class CampaignJob:
+class CampaignJob(Job):
+    study: CampaignStudy
+
     def __init__(self, study: CampaignStudy, origin: Origin) -> None:
         self.study, self.n_seeds = study, study.seeds or 1
         self.cases = read_cases(study)
@@ -35,6 +38,9 @@ class CampaignJob:
         self.setup = set_up(study, self.cases)
         self.caveats = self.cases.caveats + self.setup.caveats
         study.check_scheduler()
+
+    def fingerprint(self) -> Any:
+        return [task.key for task in make_tasks(self.setup.simulator(Path()), [(each, 0) for each in self.setup.inputs])]
 
     def estimate(self) -> Estimate:
         n_calls, seconds = self.cases.count * self.n_seeds, None

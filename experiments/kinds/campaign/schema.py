@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 from experiments.execution import ExecutionKeys, FunctionReference
 from experiments.schema import Fraction, InputFile, Positive, Section, Text, origin_of
 from experiments.turbine_schema import TurbineStudy, WaveKeys
-from experiments.variables import Variable
+from experiments.variables import VariableOrConstant
 from rbdo.environment.wind import GRID_SPACING
 from rbdo.surrogates.designs import DesignMethod
 
@@ -37,8 +37,8 @@ def _beside_the_study(word: str, info: ValidationInfo) -> str:
 class DoeKeys(Section):
     method: DesignMethod = "sobol"
     points: int = Field(default=64, ge=1, le=MAX_SIMULATIONS)
-    inputs: dict[str, Annotated[Variable, BeforeValidator(_range_is_uniform)]] = Field(
-        min_length=1, description="Each a range [lower, upper] or a distribution."
+    inputs: dict[str, Annotated[VariableOrConstant, BeforeValidator(_range_is_uniform)]] = Field(
+        min_length=1, description="Each a range [lower, upper], a distribution, or a formula of the others."
     )
 
     @model_validator(mode="before")

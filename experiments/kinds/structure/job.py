@@ -4,7 +4,7 @@ import time
 from dataclasses import replace
 from itertools import count
 
-from experiments.kinds import Estimate
+from experiments.kinds import Estimate, Job
 from experiments.kinds.structure.problem import build_sizing, input_caveats
 from experiments.kinds.structure.schema import BoundKeys, StructureStudy
 from experiments.report.page import Report
@@ -19,7 +19,9 @@ from rbdo.structure.sizing import size_structure
 _USUAL_ITERATIONS, _USUAL_CHECKS = 60, 96
 
 
-class StructureJob:
+class StructureJob(Job):
+    study: StructureStudy
+
     def __init__(self, study: StructureStudy, origin: Origin) -> None:
         self.sizing = build_sizing(study)
         space = self.sizing.space

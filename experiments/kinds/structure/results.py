@@ -9,14 +9,12 @@ import pandas as pd
 from experiments.report.spreadsheet import to_csv
 from rbdo.arrays import Array
 from rbdo.optimization.nlp import FEASIBLE
-from rbdo.reliability.index import pf_of
+from rbdo.reliability.index import ALLOWED_SHORTFALL, FORM_TOLERANCE, pf_of
 from rbdo.structure import validity
 from rbdo.structure.sizing import Sizing, SizingResult
 from rbdo.structure.strength import NORSOK_SLENDERNESS
 from rbdo.surrogates.scores import worst_scores
 
-ALLOWED_SHORTFALL = 0.1  # of the verified β below its target
-_FORM_TOLERANCE = 0.05  # by which FORM may differ from sampling (ProbWind, section 2.9.1)
 
 
 def _listed(names: list[str], most: int = 14) -> str:
@@ -164,7 +162,7 @@ class Outcome:
             )
         if cov > sizing.target_cov:
             caveats.append(f"The check stopped at {len(verified.points)} samples, with a pf_cov of {cov:.2f}.")
-        if abs(self.beta.min() - self.beta_verified) > _FORM_TOLERANCE * max(abs(self.beta_verified), 1):
+        if abs(self.beta.min() - self.beta_verified) > FORM_TOLERANCE * max(abs(self.beta_verified), 1):
             caveats.append(
                 f"FORM (β = {self.beta.min():.2f}) and sampling ({self.beta_verified:.2f}) disagree. "
                 "Trust the sampling."

@@ -1,0 +1,202 @@
+"""`kind = "optimization"`: the cheapest design whose constraints reach their target reliability."""
+
+from dataclasses import replace
+from itertools import count
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+
+from experiments.kinds import Estimate, Job, Kind
+from experiments.models import Models, ModelSpec, RandomStudy
+from experiments.report.page import Figure, Report, Section, Table, number
+from experiments.schema import Origin
+from experiments.schema import Section as Keys
+from experiments.tracked import TrackedRun
+from experiments.variables import usable_names
+from rbdo.errors import InputError, suggest
+from rbdo.optimization.problem import DesignProblem, DesignVariable, ScaledProblem
+from rbdo.optimization.solve import Method, Solution, solve
+from rbdo.progress import Step
+from rbdo.reliability.estimate import Effort
+from rbdo.reliability.index import pf_of
+
+Target = Annotated[float, Field(gt=0, le=12)]
+
+
+class DesignKeys(Keys):
+    lower: float
+    upper: float
+    start: float | None = Field(default=None, description="By default midway.")
+
+    @model_validator(mode="after")
+    def _start_within_bounds(self) -> Self:
+        if self.lower > self.upper:
+            raise ValueError(f".lower is {self.lower:g}, which is above upper. Swap them.")
+        self.start = (self.lower + self.upper) / 2 if self.start is None else self.start
+        if not self.lower <= self.start <= self.upper:
+            raise ValueError(f".start is {self.start:g}. Put it between {self.lower:g} and {self.upper:g}.")
+        return self
+
+
+class OptimizationStudy(RandomStudy):
+    method: Method = "pma"
+    cost: ModelSpec = Field(description="Of the design variables.")
+    target_beta: Target = 3.0
+    targets: dict[str, Target] = Field(default={}, description="For single constraints, in place of target_beta.")
+    correct_targets: bool = Field(default=False, description="Move the method's targets until sampling meets the true ones.")
+    target_cov: float = Field(default=0.02, gt=0, lt=1, description="Of the check by sampling.")
+    max_iterations: int = Field(default=200, ge=1)
+    deterministic_constraints: list[ModelSpec] = Field(default=[], description="Of the design; they hold where at least zero.")
+    design: Annotated[dict[str, DesignKeys], AfterValidator(usable_names)] = Field(min_length=1)
+    constraints: dict[str, ModelSpec] = Field(min_length=1, description="Each fails where it is below zero.")
+
+    @model_validator(mode="after")
+    def _names_fit(self) -> Self:
+        for name in set(self.design) & {*self.variables, *self.surrogates}:
+            raise ValueError(f"design.{name} has the name of a variable or surrogate. Rename one.")
+        for name in set(self.targets) - set(self.constraints):
+            raise ValueError(f"targets.{name} is not a constraint. {suggest(name, self.constraints)}")
+        return self
+
+
+class OptimizationJob(Job):
+    study: OptimizationStudy
+
+    def __init__(self, study: OptimizationStudy, origin: Origin) -> None:
+        self.study, self.models = study, Models(study, origin)
+        self.earlier_runs, build, design = self.models.earlier_runs, self.models.build, list(study.design)
+        self.problem = DesignProblem(
+            cost=build(study.cost, "cost", design),
+            design={name: DesignVariable(**keys.model_dump()) for name, keys in study.design.items()},
+            variables={name: variable.conditional() for name, variable in study.variables.items()},
+            constraints={name: build(keys, f"constraints.{name}", [*design, *study.variables]) for name, keys in study.constraints.items()},
+            target_beta={name: study.targets.get(name, study.target_beta) for name in study.constraints},
+            deterministic_constraints=[
+                build(keys, f"deterministic_constraints[{index}]", design) for index, keys in enumerate(study.deterministic_constraints)
+            ],
+            correlation=study.correlation,
+        )
+        scaled = ScaledProblem(self.problem)
+        scaled.limit_states(scaled.start)
+        if study.cost.formula and not np.isfinite(scaled.of_design(self.problem.cost, scaled.start)[0]):
+            raise InputError("cost is not a finite number at the start. Give the design variables another start.")
+
+    def fingerprint(self) -> Any:
+        return self.models.fingerprint()
+
+    def estimate(self) -> Estimate:
+        study = self.study
+        work = f"{len(study.design)} design variables and {len(study.constraints)} constraints, by {study.method}"
+        formulas = all(keys.formula for keys in study.constraints.values())
+        return Estimate(work, 60_000 * len(study.constraints), 5.0 + len(study.constraints) if formulas else None)
+
+    def run(self, tracked: TrackedRun) -> Report:
+        study, history, numbers = self.study, list[Any](), count()
+
+        def on_step(step: Step) -> None:
+            tracked.progress(step)
+            if "cost" in step.metrics:
+                history.append(step.metrics)
+                tracked.recorder.log_metrics(step.metrics, next(numbers))
+
+        with self.models.running(tracked):
+            solution = solve(
+                self.problem,
+                study.method,
+                rng=study.seed,
+                effort=Effort(study.target_cov),
+                correct_targets=study.correct_targets,
+                max_iterations=study.max_iterations,
+                callback=on_step,
+            )
+        for caveat in solution.caveats:
+            tracked.warn(caveat)
+        for name, checked in solution.first_order.items():
+            if checked.design_point and checked.beta < solution.targets[name] + 1:
+                scaled = ScaledProblem(self.problem, np.array(list(solution.design.values())))
+                state = scaled.limit_states(scaled.start)[list(solution.targets).index(name)]
+                values = state.joint.from_standard(checked.design_points[0].point[None])
+                for caveat in self.models.extrapolations(state.model, values, f"at the design point of {name}"):
+                    tracked.warn(caveat)
+        counts = self.models.counts(solution.n_calls) | {"n_calls": solution.n_calls}
+        metrics = {**_metrics(solution), **counts, "n_calls_verification": solution.n_calls_verification}
+        if solution.uncorrected:
+            metrics |= {f"uncorrected_{name}": value for name, value in _metrics(solution.uncorrected).items()}
+        tracked.recorder.log_metrics({**metrics, "n_corrections": solution.n_corrections, "n_iterations": len(history)})
+        tracked.progress(Step("Writing the report", 0))
+        return _report(study, solution, history)
+
+
+def _metrics(solution: Solution) -> dict[str, float]:
+    """`beta` is FORM's, or the sampled one where FORM has none."""
+    checked, first = solution.verified[solution.governing], solution.first_order
+    betas = {name: solution.verified[name].beta if each.failure else each.beta for name, each in first.items()}
+    lowest = min(betas, key=lambda name: np.nan_to_num(betas[name] - solution.targets[name], nan=np.inf))
+    named = {"beta": betas[lowest], "beta_verified": checked.beta}
+    named |= {f"beta.{name}": beta for name, beta in betas.items()}
+    named |= {f"beta_verified.{name}": each.beta for name, each in solution.verified.items()}
+    return {
+        "cost": solution.cost,
+        **{f"design.{name}": value for name, value in solution.design.items()},
+        **named,
+        **{name.replace("beta", "pf", 1): pf_of(beta) for name, beta in named.items()},
+        "pf_cov": checked.pf_cov,
+    }
+
+
+def _convergence(study: OptimizationStudy, history: list[Any]) -> Figure:
+    from experiments.report.plotting import plain, plot
+
+    with plot(3, height=2.8) as page:
+        cost, violation, design = page.axes
+        cost.plot([step["cost"] for step in history], ".-")
+        violation.semilogy([max(step["constraint_violation"], 1e-10) for step in history], ".-")
+        for name, keys in study.design.items():
+            shares = [(step[f"design.{name}"] - keys.lower) / (keys.upper - keys.lower or 1) for step in history]
+            design.plot(shares, label=plain(name).lstrip("_"))
+        if len(study.design) <= 6:
+            design.legend()
+        for axes, title in zip(page.axes, ("Cost", "Constraint violation", "Design, from lower to upper bound"), strict=True):
+            axes.set(title=title, xlabel="Iteration")
+            axes.xaxis.get_major_locator().set_params(integer=True)
+        return page.figure("convergence", "All searches in turn: cycles, restarts and corrections too.")
+
+
+def _report(study: OptimizationStudy, solution: Solution, history: list[Any]) -> Report:
+    from experiments.report import reliability as blocks
+
+    name, checked, before = solution.governing, solution.verified[solution.governing], solution.uncorrected
+    verdict = solution.failure or (
+        f"The optimum costs {solution.cost:.6g}. Its governing constraint, {name}, has β {'' if checked.bound else '= '}"
+        f"{blocks.beta_text(checked)} by sampling, against a target of {solution.targets[name]:g}."
+    )
+    shown = {"Uncorrected": before, "Corrected": solution} if before else {"Optimum": solution}
+    rows = [[key, f"{keys.lower:g}", f"{keys.upper:g}", *(f"{each.design[key]:.6g}" for each in shown.values())] for key, keys in study.design.items()]
+    rows.append(["cost", "", "", *(f"{each.cost:.6g}" for each in shown.values())])
+    checks = [
+        [
+            key,
+            f"{target:g}",
+            number(solution.first_order[key].beta),
+            *(blocks.beta_text(each.verified[key]) for each in shown.values()),
+            blocks.pf_text(solution.verified[key]),
+            number(solution.verified[key].pf_cov, 2),
+        ]
+        for key, target in solution.targets.items()
+    ]
+    columns = ["Constraint", "Target", "β by FORM", *(f"Sampled β, {label.lower()}" for label in shown), "pf", "CoV of pf"]
+    reliability: list[Any] = [Table(columns, checks, marked=[list(solution.targets).index(name)])]
+    ranked = sorted(solution.targets, key=lambda key: np.nan_to_num(solution.verified[key].beta, nan=np.inf))
+    reliability += filter(None, [blocks.importance_figure({key: solution.first_order[key] for key in ranked})])
+    functions = [["cost", str(study.cost)], *([key, str(keys)] for key, keys in study.constraints.items())]
+    functions += [["deterministic", str(keys)] for keys in study.deterministic_constraints]
+    notes = [f"Method: {study.method}. The optimum is a local one; other starts may lead to others.", "Each target is that of one constraint, not of the system."]
+    sections = [Section("Design", [Table(["", "Lower", "Upper", *shown], rows)]), Section("Reliability", reliability)]
+    sections += [Section("Convergence", [_convergence(study, history)])] if history else []
+    sections.append(Section("Assumptions", [Table(["Function", "Definition"], functions), *blocks.variables_tables(study), notes]))
+    headline = {"Cost": f"{solution.cost:.6g}", "β by sampling": blocks.beta_text(checked), "Model calls": f"{solution.n_calls:,}"}
+    return Report(f"Optimisation: {study.name}", verdict, not solution.failure, headline, sections)
+
+
+KIND = Kind(OptimizationStudy, OptimizationJob)

@@ -1,0 +1,81 @@
+"""A model seen from standard normal space, with its calls counted."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbdo.arrays import Array
+from rbdo.probability.joint import JointModel, Values
+
+# Takes each variable as an array, and gives the margin at each point. It may have `names`, the
+# variables that it uses, and `gradient(values)`, its derivatives by name.
+Model = Callable[[Values], Array]
+
+_BLOCK_ENTRIES = 400_000  # bounds memory, and keeps a block's arrays near the processor
+_NUDGE = 1e-5
+
+
+@dataclass
+class Calls:
+    total: int = 0
+    not_a_number: int = 0
+
+
+class LimitState:
+    """Where the model gives NaN, the margin is minus infinity: a point is never taken as safe unseen."""
+
+    def __init__(self, model: Model, joint: JointModel, calls: Calls | None = None) -> None:
+        self.model, self.joint, self.calls = model, joint, calls or Calls()
+        self.dimension = joint.dimension
+        self.block = max(min(_BLOCK_ENTRIES // max(self.dimension, 1), 50_000), 1000)
+
+    @classmethod
+    def of(cls, model: Model, joint: JointModel, calls: Calls | None = None) -> "LimitState":
+        """Without the variables that the model does not use, so that they change nothing."""
+        names = getattr(model, "names", None)
+        unused = names is not None and not set(joint.variables) <= set(names)
+        return cls(model, joint.restricted_to(names or ()) if unused else joint, calls)
+
+    def __call__(self, points: Array) -> Array:
+        margins = np.empty(len(points))
+        for start in range(0, len(points), self.block):
+            rows = slice(start, start + self.block)
+            margins[rows] = self.model(self.joint.from_standard(points[rows]))
+        self.calls.total += len(points)
+        if (undefined := np.isnan(margins)).any():
+            self.calls.not_a_number += int(undefined.sum())
+            margins[undefined] = -np.inf
+        return margins
+
+    def partials(self, points: Array) -> Values | None:
+        """The model's own derivatives by its inputs, if it has them."""
+        gradient = getattr(self.model, "gradient", None)
+        return None if gradient is None else gradient(self.joint.from_standard(points))  # type: ignore[no-any-return]
+
+    def exact_gradient(self, point: Array) -> Array | None:
+        """By the chain rule; the transform's own derivatives cost no call."""
+        if (partials := self.partials(point[None])) is None:
+            return None
+        above, below = (self.joint.from_standard(point + side * _NUDGE * np.eye(len(point))) for side in (1, -1))
+        return np.zeros(len(point)) + chain_rule(partials, above, below) / (2 * _NUDGE)
+
+
+def chain_rule(partials: Values, above: Values, below: Values) -> Array:
+    """The change of a model between two nearby sets of its inputs."""
+    return np.asarray(sum(np.asarray(rate) * (above[name] - below[name]) for name, rate in partials.items()))
+
+
+class Opposite(LimitState):
+    """Fails where another is safe, so that a probability near 1 is found by way of its small complement."""
+
+    def __init__(self, original: LimitState) -> None:
+        super().__init__(original.model, original.joint, original.calls)
+
+    def __call__(self, points: Array) -> Array:
+        margins = super().__call__(points)
+        return np.where(margins == 0, -1e-300, -margins)
+
+    def exact_gradient(self, point: Array) -> Array | None:
+        gradient = super().exact_gradient(point)
+        return None if gradient is None else -gradient
