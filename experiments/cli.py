@@ -161,6 +161,7 @@ def new(
 
 @app.command()
 def check(
+    context: typer.Context,
     study: StudyArgument,
     assignments: SetOption = None,
     as_json: JsonOption = False,
@@ -171,10 +172,11 @@ def check(
         from experiments.runner import prepare
         from experiments.study_file import parse_settings
 
-        job = prepare(study, parse_settings(assignments or []))
-        estimate = job.estimate()
+        with redirect_stdout(sys.stderr):
+            job = prepare(study, parse_settings(assignments or []), _workspace(context, workspace))
+            estimate = job.estimate()
     if as_json:
-        found = {"kind": job.study.kind, "estimate": asdict(estimate), "warnings": job.caveats}
+        found = {"kind": job.study.kind, "estimate": asdict(estimate), "warnings": list(job.caveats)}
         terminal.print_json({**found, "study": job.study.resolved()})
         return
     terminal.say(f"{job.study.name} is a valid {job.study.kind} study: {estimate.work}.")

@@ -8,7 +8,14 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
 from experiments.campaigns.executor import Pool, execute, make_tasks
 from experiments.execution import ExecutionKeys, FunctionReference, read_model
@@ -44,14 +51,16 @@ class ModelKeys(Section):
         return self.formula or Path(self.python or "").name
 
 
-ModelSpec = Annotated[ModelKeys, BeforeValidator(lambda given: given if isinstance(given, dict) else {"formula": given})]
+ModelSpec = Annotated[
+    ModelKeys, BeforeValidator(lambda given: given if isinstance(given, dict) else {"formula": given})
+]
 
 
 class RandomStudy(ExecutionKeys, Study):
     """A study of functions of random variables."""
 
     correlation: list[tuple[str, str, float]] = Field(default=[], description="Of the variables themselves.")
-    variables: Variables = {}
+    variables: Variables = Field(default={})
     surrogates: Annotated[dict[str, Text], AfterValidator(usable_names)] = Field(
         default={}, description="Names for formulas, each for the surrogate of a run."
     )
@@ -75,13 +84,19 @@ class PythonFunction:
         try:
             return call()
         except Exception as error:
-            lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(self.source.path)]
+            lines = [
+                frame.lineno
+                for frame in traceback.extract_tb(error.__traceback__)
+                if frame.filename == str(self.source.path)
+            ]
             place = f"line {lines[-1]}" if lines else f"the result of {self.source.name}"
             raise InputError(f"{self.source.path}, {place}: {type(error).__name__}: {error}") from None
 
     def _points(self, values: Values) -> list[dict[str, float]]:
         columns = np.broadcast_arrays(np.zeros(1), *(values[name] for name in self.names))[1:]
-        return [dict(zip(self.names, row, strict=True)) for row in zip(*(each.tolist() for each in columns), strict=True)] or [{}]
+        return [
+            dict(zip(self.names, row, strict=True)) for row in zip(*(each.tolist() for each in columns), strict=True)
+        ] or [{}]
 
     def _at(self, point: Mapping[str, float]) -> float:
         try:
@@ -93,7 +108,11 @@ class PythonFunction:
     def __call__(self, values: Values) -> Array:
         shape = np.broadcast_shapes((1,), *(np.shape(values[name]) for name in self.names))
         with np.errstate(all="ignore"):
-            if shape[0] > 1 and self._on_arrays is not False and (result := self._with_arrays(values, shape)) is not None:
+            if (
+                shape[0] > 1
+                and self._on_arrays is not False
+                and (result := self._with_arrays(values, shape)) is not None
+            ):
                 return result
             return np.array(self._guarded(lambda: [self._at(point) for point in self._points(values)]))
 
@@ -105,7 +124,9 @@ class PythonFunction:
             result = np.zeros(0)
         # A function such as np.max(...) runs on arrays too, but mixes the points.
         rows = np.unique(np.linspace(0, shape[0] - 1, 4 if self._on_arrays else 12).astype(int))
-        singly = self._guarded(lambda: [self._at(point) for point in self._points({k: v[rows] for k, v in arrays.items()})])
+        singly = self._guarded(
+            lambda: [self._at(point) for point in self._points({k: v[rows] for k, v in arrays.items()})]
+        )
         scale = np.abs(np.nan_to_num(singly, posinf=0, neginf=0)).max()
         agrees = result.shape == shape and np.allclose(result[rows], singly, 1e-9, 1e-12 * scale, equal_nan=True)
         self._on_arrays = bool(agrees)  # type: ignore[assignment]
@@ -175,7 +196,11 @@ class Models:
     def build(self, keys: ModelKeys, place: str, known: Sequence[str]) -> Model:
         if keys.formula is None:
             gradient = read_model(keys.gradient) if keys.gradient else None
-            function = CostlyFunction(keys, known, gradient) if keys.costly else PythonFunction(read_model(keys.python or ""), known, gradient)
+            function = (
+                CostlyFunction(keys, known, gradient)
+                if keys.costly
+                else PythonFunction(read_model(keys.python or ""), known, gradient)
+            )
             self._functions.append(function)
             return function
         calls = {name: (each.of_columns, len(each.inputs)) for name, each in self.surrogates.items()}
@@ -208,9 +233,14 @@ class Models:
                 function.pool, function.folder = pool, tracked.workspace.store.scratch
             yield
         if failures := [failure for function in self._costly for failure in function.failures]:
-            tracked.warn(f"{len(failures)} calls of a costly function failed, and count as NaN. The first: {failures[0]}")
+            tracked.warn(
+                f"{len(failures)} calls of a costly function failed, and count as NaN. The first: {failures[0]}"
+            )
         for name, error in self._scores.items():
-            tracked.warn(f"The surrogate {name} gives its mean: its error on unseen points, NRMSE {error:.1%}, is not in the result.")
+            tracked.warn(
+                f"The surrogate {name} gives its mean: its error on unseen points, NRMSE {error:.1%}, "
+                "is not in the result."
+            )
 
     def counts(self, n_evaluations: int) -> dict[str, int]:
         cached = sum(function.n_cached for function in self._costly)

@@ -7,12 +7,12 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+import scipy.linalg  # noqa: F401 - its threads can be limited only once it is loaded
 from threadpoolctl import threadpool_limits
 
-from experiments.kinds import Job, kind_named
-from experiments.study_file import StudySource, load_study
+from experiments.kinds import Job
+from experiments.study_file import StudySource, make_job, read_study
 from experiments.tracked import TrackedRun, study_tags
-from rbdo.errors import InputError
 from rbdo.progress import Callback, Step, silent
 from tracking import RunRecord, Workspace
 
@@ -38,13 +38,37 @@ def terminate_as_interrupt() -> Iterator[None]:
         signal.signal(signal.SIGTERM, previous)
 
 
-def prepare(study: StudySource, settings: Mapping[str, Any] | None = None) -> Job:
+def prepare(study: StudySource, settings: Mapping[str, Any] | None = None, workspace: Workspace | None = None) -> Job:
     """Validate a study and read its files, before any long work and any record."""
-    validated, origin = load_study(study, settings)
-    try:
-        return kind_named(validated.kind).prepare(validated, origin)
-    except InputError as error:
-        raise InputError(f"{origin.label}: {error}") from None
+    content, origin = read_study(study, settings)
+    origin.workspace = workspace
+    if "sweep" in content:
+        from experiments.sweeps.job import SweepJob
+
+        return SweepJob(content, origin)
+    return make_job(content, origin)
+
+
+def run_job(job: Job, workspace: Workspace, progress: Callback = silent, tags: Mapping[str, str] = {}) -> RunRecord:
+    progress(Step("Opening the workspace", 0))
+    kind, tags = "sweep" if job.study.sweep else job.study.kind, {**study_tags(job.study), **tags}
+    tags |= {f"input.{key}.run": run_id for key, run_id in job.earlier_runs.items()}
+    with (
+        terminate_as_interrupt(),
+        # The matrices are small: more threads only slow them, and would change the last digits.
+        threadpool_limits(1),
+        workspace.start_run(job.study.name, kind, tags) as recorder,
+    ):
+        tracked = TrackedRun(recorder, workspace, job.study, progress)
+        tracked.log_study()
+        for caveat in job.caveats:
+            tracked.warn(caveat)
+        report = job.run(tracked)
+        tracked.finish(report)
+    record = workspace.run(recorder.run_id)
+    if not report.valid:
+        raise NoValidAnswer(record)
+    return record
 
 
 def run(
@@ -59,22 +83,5 @@ def run(
     `settings` override dotted keys. Raises `rbdo.errors.InputError` for bad input, and
     `NoValidAnswer` where the command line would exit with 3.
     """
-    job = prepare(study, settings)
     workspace = workspace if isinstance(workspace, Workspace) else Workspace(workspace)
-    progress(Step("Opening the workspace", 0))
-    with (
-        terminate_as_interrupt(),
-        # The matrices are small: more threads only slow them, and would change the last digits.
-        threadpool_limits(1),
-        workspace.start_run(job.study.name, job.study.kind, study_tags(job.study)) as recorder,
-    ):
-        tracked = TrackedRun(recorder, workspace, job.study, progress)
-        tracked.log_study()
-        for caveat in job.caveats:
-            tracked.warn(caveat)
-        report = job.run(tracked)
-        tracked.finish(report)
-    record = workspace.run(recorder.run_id)
-    if not report.valid:
-        raise NoValidAnswer(record)
-    return record
+    return run_job(prepare(study, settings, workspace), workspace, progress)

@@ -92,6 +92,7 @@ class Study(Section):
     seed: int = Field(default=0, ge=0, description="Every random number follows from it.")
     site: Text | None = Field(default=None, description="Tags the run, for comparing sites.")
     tags: dict[str, Text] = Field(default={}, description="Your own labels on the run.")
+    sweep: dict[str, Any] | None = Field(default=None, description="Dotted keys, each with the values to run.")
     decimal_mark: Literal["auto", ".", ","] = Field(
         default="auto", description="In tables where the file leaves it open."
     )

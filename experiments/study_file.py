@@ -8,8 +8,8 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
-from experiments.kinds import KINDS, kind_named
-from experiments.schema import Origin, Study
+from experiments.kinds import KINDS, Job, kind_named
+from experiments.schema import Origin
 from experiments.validation import validate
 from rbdo.errors import InputError, suggest
 from rbdo.formats.text import read_text
@@ -74,7 +74,9 @@ def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
 
 def assign(content: dict[str, Any], key: str, value: Any) -> None:
     """Set a dotted key. A list's entries count from 0, as `load_cases.0.hs` or `load_cases[0].hs`."""
-    parts = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+    parts = re.sub(r"\[(\d+)\]", r".\1", key).replace('"', "").split(".")
+    if parts[0] == "sweep" and len(parts) > 2:  # a swept key keeps its dots
+        parts = ["sweep", ".".join(parts[1:])]
     holder: Any = content
     for depth, part in enumerate(parts):
         above = ".".join(parts[:depth])
@@ -91,8 +93,8 @@ def assign(content: dict[str, Any], key: str, value: Any) -> None:
             holder = holder[place] if isinstance(holder, list) else holder.setdefault(place, {})
 
 
-def load_study(source: StudySource, settings: Mapping[str, Any] | None = None) -> tuple[Study, Origin]:
-    """A study from a file, a bundled name or a dictionary, with `settings` by dotted key on top."""
+def read_study(source: StudySource, settings: Mapping[str, Any] | None = None) -> tuple[dict[str, Any], Origin]:
+    """A study's keys from a file, a bundled name or a dictionary, with `settings` by dotted key on top."""
     if isinstance(source, Mapping):
         content, origin, name = deepcopy(dict(source)), Origin("study", Path.cwd()), None
     else:
@@ -107,4 +109,14 @@ def load_study(source: StudySource, settings: Mapping[str, Any] | None = None) -
         found = "is missing" if kind is None else f'is "{kind}", which is not a kind of study'
         raise InputError(f"{origin.label}: kind {found}. {suggest(str(kind or ''), KINDS)}")
     content["name"] = content.get("name") or name or kind
-    return validate(kind_named(kind).schema, content, origin), origin
+    return content, origin
+
+
+def make_job(content: dict[str, Any], origin: Origin) -> Job:
+    """Validate a study that is no sweep, and read its files."""
+    kind = kind_named(content["kind"])
+    study = validate(kind.schema, content, origin)
+    try:
+        return kind.prepare(study, origin)
+    except InputError as error:
+        raise InputError(f"{origin.label}: {error}") from None

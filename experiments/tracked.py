@@ -18,7 +18,7 @@ from tracking import Workspace
 from tracking.recorder import Recorder
 from tracking.records import SITE
 
-_LIBRARIES = ("numpy", "scipy", "numba", "scikit-learn", "pandas", "mlflow")
+_LIBRARIES = ("numpy", "scipy", "numba", "scikit-learn", "pandas", "mlflow", "optuna")
 
 
 @cache

@@ -5,11 +5,11 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from experiments.schema import Section
+from rbdo.errors import InputError, suggest
 from rbdo.probability.distributions import Distribution
 from rbdo.probability.families import FAMILIES
 from rbdo.probability.formula import Formula, is_name
 from rbdo.probability.joint import Parametric
-from rbdo.errors import InputError, suggest
 
 Parameter = float | str | None  # text is a formula of other variables or of the design
 
@@ -80,7 +80,9 @@ def _number_is_constant(given: Any) -> Any:
 def usable_names(table: dict[str, Any]) -> dict[str, Any]:
     for name in table:
         if not is_name(name):
-            raise ValueError(f'has "{name}", which a formula cannot name. Use letters, digits and _, and no Python keyword.')
+            raise ValueError(
+                f'has "{name}", which a formula cannot name. Use letters, digits and _, and no Python keyword.'
+            )
     return table
 
 

@@ -33,7 +33,7 @@ def _engine(database: Path) -> sa.Engine:
 class LocalStore:
     def __init__(self, folder: Path) -> None:
         self.folder = self.scratch = folder.expanduser().resolve()
-        self.label = str(self.folder)
+        self.label = self.location = str(self.folder)
         self.database, self.artifacts = self.folder / "mlflow.db", self.folder / "artifacts"
         self._marker = self.folder / "workspace.json"
         self.uri = _url(self.database)

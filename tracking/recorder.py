@@ -103,6 +103,17 @@ class Recorder:
             path.write_bytes(content.encode() if isinstance(content, str) else content)
             self.client.log_artifact(self.run_id, str(path), name.rpartition("/")[0] or None)
 
+    def log_model(self, folder: Path) -> str:
+        """An MLflow model, as the artifact `model` and in the store's list of models. Returns its address."""
+        from mlflow.entities import LoggedModelOutput
+
+        self.client.log_artifacts(self.run_id, str(folder), "model")
+        model = self.client.create_logged_model(self.experiment_id, name="model", source_run_id=self.run_id)
+        self.client.log_model_artifacts(model.model_id, str(folder))
+        self.client.finalize_logged_model(model.model_id, "READY")
+        self.client.log_outputs(self.run_id, [LoggedModelOutput(model.model_id, 0)])
+        return f"models:/{model.model_id}"
+
     def warn(self, message: str) -> None:
         self._n_warnings += 1
         self.set_tags({f"{WARNING}{self._n_warnings}": message})

@@ -21,6 +21,10 @@ class Store(Protocol):
         """Its place, with no password."""
 
     @property
+    def location(self) -> str:
+        """What opens it again in another process."""
+
+    @property
     def client(self) -> Any:
         """An MLflow client. A local store is made ready for writing when this is first asked for."""
 
@@ -42,7 +46,7 @@ class ServerStore:
     """A running `mlflow server`."""
 
     def __init__(self, uri: str) -> None:
-        self.uri = uri
+        self.uri = self.location = uri
         self.label = re.sub(r"//[^/]*@", "//", uri)
         self.scratch = Path("rbdo-workspace").resolve()
 

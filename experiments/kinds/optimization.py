@@ -1,6 +1,5 @@
 """`kind = "optimization"`: the cheapest design whose constraints reach their target reliability."""
 
-from dataclasses import replace
 from itertools import count
 from typing import Annotated, Any, Self
 
@@ -44,10 +43,14 @@ class OptimizationStudy(RandomStudy):
     cost: ModelSpec = Field(description="Of the design variables.")
     target_beta: Target = 3.0
     targets: dict[str, Target] = Field(default={}, description="For single constraints, in place of target_beta.")
-    correct_targets: bool = Field(default=False, description="Move the method's targets until sampling meets the true ones.")
+    correct_targets: bool = Field(
+        default=False, description="Move the method's targets until sampling meets the true ones."
+    )
     target_cov: float = Field(default=0.02, gt=0, lt=1, description="Of the check by sampling.")
     max_iterations: int = Field(default=200, ge=1)
-    deterministic_constraints: list[ModelSpec] = Field(default=[], description="Of the design; they hold where at least zero.")
+    deterministic_constraints: list[ModelSpec] = Field(
+        default=[], description="Of the design; they hold where at least zero."
+    )
     design: Annotated[dict[str, DesignKeys], AfterValidator(usable_names)] = Field(min_length=1)
     constraints: dict[str, ModelSpec] = Field(min_length=1, description="Each fails where it is below zero.")
 
@@ -70,10 +73,14 @@ class OptimizationJob(Job):
             cost=build(study.cost, "cost", design),
             design={name: DesignVariable(**keys.model_dump()) for name, keys in study.design.items()},
             variables={name: variable.conditional() for name, variable in study.variables.items()},
-            constraints={name: build(keys, f"constraints.{name}", [*design, *study.variables]) for name, keys in study.constraints.items()},
+            constraints={
+                name: build(keys, f"constraints.{name}", [*design, *study.variables])
+                for name, keys in study.constraints.items()
+            },
             target_beta={name: study.targets.get(name, study.target_beta) for name in study.constraints},
             deterministic_constraints=[
-                build(keys, f"deterministic_constraints[{index}]", design) for index, keys in enumerate(study.deterministic_constraints)
+                build(keys, f"deterministic_constraints[{index}]", design)
+                for index, keys in enumerate(study.deterministic_constraints)
             ],
             correlation=study.correlation,
         )
@@ -157,7 +164,9 @@ def _convergence(study: OptimizationStudy, history: list[Any]) -> Figure:
             design.plot(shares, label=plain(name).lstrip("_"))
         if len(study.design) <= 6:
             design.legend()
-        for axes, title in zip(page.axes, ("Cost", "Constraint violation", "Design, from lower to upper bound"), strict=True):
+        for axes, title in zip(
+            page.axes, ("Cost", "Constraint violation", "Design, from lower to upper bound"), strict=True
+        ):
             axes.set(title=title, xlabel="Iteration")
             axes.xaxis.get_major_locator().set_params(integer=True)
         return page.figure("convergence", "All searches in turn: cycles, restarts and corrections too.")
@@ -168,11 +177,15 @@ def _report(study: OptimizationStudy, solution: Solution, history: list[Any]) ->
 
     name, checked, before = solution.governing, solution.verified[solution.governing], solution.uncorrected
     verdict = solution.failure or (
-        f"The optimum costs {solution.cost:.6g}. Its governing constraint, {name}, has β {'' if checked.bound else '= '}"
+        f"The optimum costs {solution.cost:.6g}. Its governing constraint, {name}, has β "
+        f"{'' if checked.bound else '= '}"
         f"{blocks.beta_text(checked)} by sampling, against a target of {solution.targets[name]:g}."
     )
     shown = {"Uncorrected": before, "Corrected": solution} if before else {"Optimum": solution}
-    rows = [[key, f"{keys.lower:g}", f"{keys.upper:g}", *(f"{each.design[key]:.6g}" for each in shown.values())] for key, keys in study.design.items()]
+    rows = [
+        [key, f"{keys.lower:g}", f"{keys.upper:g}", *(f"{each.design[key]:.6g}" for each in shown.values())]
+        for key, keys in study.design.items()
+    ]
     rows.append(["cost", "", "", *(f"{each.cost:.6g}" for each in shown.values())])
     checks = [
         [
@@ -185,17 +198,33 @@ def _report(study: OptimizationStudy, solution: Solution, history: list[Any]) ->
         ]
         for key, target in solution.targets.items()
     ]
-    columns = ["Constraint", "Target", "β by FORM", *(f"Sampled β, {label.lower()}" for label in shown), "pf", "CoV of pf"]
+    columns = [
+        "Constraint",
+        "Target",
+        "β by FORM",
+        *(f"Sampled β, {label.lower()}" for label in shown),
+        "pf",
+        "CoV of pf",
+    ]
     reliability: list[Any] = [Table(columns, checks, marked=[list(solution.targets).index(name)])]
     ranked = sorted(solution.targets, key=lambda key: np.nan_to_num(solution.verified[key].beta, nan=np.inf))
     reliability += filter(None, [blocks.importance_figure({key: solution.first_order[key] for key in ranked})])
     functions = [["cost", str(study.cost)], *([key, str(keys)] for key, keys in study.constraints.items())]
     functions += [["deterministic", str(keys)] for keys in study.deterministic_constraints]
-    notes = [f"Method: {study.method}. The optimum is a local one; other starts may lead to others.", "Each target is that of one constraint, not of the system."]
+    notes = [
+        f"Method: {study.method}. The optimum is a local one; other starts may lead to others.",
+        "Each target is that of one constraint, not of the system.",
+    ]
     sections = [Section("Design", [Table(["", "Lower", "Upper", *shown], rows)]), Section("Reliability", reliability)]
     sections += [Section("Convergence", [_convergence(study, history)])] if history else []
-    sections.append(Section("Assumptions", [Table(["Function", "Definition"], functions), *blocks.variables_tables(study), notes]))
-    headline = {"Cost": f"{solution.cost:.6g}", "β by sampling": blocks.beta_text(checked), "Model calls": f"{solution.n_calls:,}"}
+    sections.append(
+        Section("Assumptions", [Table(["Function", "Definition"], functions), *blocks.variables_tables(study), notes])
+    )
+    headline = {
+        "Cost": f"{solution.cost:.6g}",
+        "β by sampling": blocks.beta_text(checked),
+        "Model calls": f"{solution.n_calls:,}",
+    }
     return Report(f"Optimisation: {study.name}", verdict, not solution.failure, headline, sections)
 
 

@@ -1,6 +1,5 @@
 """`kind = "reliability"`: the failure probability of limit states, alone or as a system."""
 
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -42,7 +41,9 @@ class ReliabilityStudy(RandomStudy):
     @model_validator(mode="after")
     def _has_limit_states(self) -> Self:
         if (self.limit_state is None) == (not self.limit_states):
-            raise ValueError('limit_state is needed, as limit_state = "R - S"; or else a table [limit_states], not both.')
+            raise ValueError(
+                'limit_state is needed, as limit_state = "R - S"; or else a table [limit_states], not both.'
+            )
         return self
 
 
@@ -55,7 +56,11 @@ def result_metrics(result: Reliability) -> dict[str, float]:
         metrics["n_design_points"] = len(result.design_points)
     if result.second_order:
         metrics["pf_breitung"] = result.second_order.pf_breitung
-    for prefix, table in (("design_point", result.design_point), ("importance", result.importance), ("sensitivity", result.sensitivities)):
+    for prefix, table in (
+        ("design_point", result.design_point),
+        ("importance", result.importance),
+        ("sensitivity", result.sensitivities),
+    ):
         metrics |= {f"{prefix}.{name}": value for name, value in table.items()}
     return metrics
 
@@ -68,18 +73,21 @@ class ReliabilityJob(Job):
         self.earlier_runs = self.models.earlier_runs
         self.joint = JointModel({name: each.conditional() for name, each in study.variables.items()}, study.correlation)
         self.joint.sample(100, np.random.default_rng(0))  # shows a conditional variable's bad keys now
-        self.keys = study.limit_states or {"g": study.limit_state}
+        self.keys = {"g": study.limit_state} if study.limit_state else study.limit_states
         self.functions = {
-            name: self.models.build(keys, f"limit_states.{name}" if study.limit_states else "limit_state", list(study.variables))
+            name: self.models.build(
+                keys, f"limit_states.{name}" if study.limit_states else "limit_state", list(study.variables)
+            )
             for name, keys in self.keys.items()
-            if keys is not None
         }
 
     def fingerprint(self) -> Any:
         return self.models.fingerprint()
 
     def estimate(self) -> Estimate:
-        work = f"{len(self.functions)} limit state(s) of {self.joint.dimension} random variables, by {self.study.method}"
+        work = (
+            f"{len(self.functions)} limit state(s) of {self.joint.dimension} random variables, by {self.study.method}"
+        )
         usual = {"form": 500, "sorm": 500, "importance": 5000, "ak_mcs": 100}.get(self.study.method, 50_000)
         formulas = all(keys and keys.formula for keys in self.keys.values())
         return Estimate(work, usual * len(self.functions), 5.0 if formulas else None)
@@ -90,7 +98,9 @@ class ReliabilityJob(Job):
         def on_step(step: Step) -> None:
             tracked.progress(step)
             if single and step.metrics:
-                tracked.recorder.log_metrics({f"running_{name}": value for name, value in step.metrics.items()}, step.done)
+                tracked.recorder.log_metrics(
+                    {f"running_{name}": value for name, value in step.metrics.items()}, step.done
+                )
 
         effort = Effort(study.target_cov, study.max_calls, on_step)
         with self.models.running(tracked):
@@ -114,12 +124,18 @@ class ReliabilityJob(Job):
             return []
         model, joint = self.functions[name], LimitState.of(self.functions[name], self.joint).joint
         if result.design_points:
-            return self.models.extrapolations(model, joint.from_standard(result.design_points[0].point[None]), "at the design point")
+            return self.models.extrapolations(
+                model, joint.from_standard(result.design_points[0].point[None]), "at the design point"
+            )
         radius = float(np.nan_to_num(abs(result.beta), nan=3.0, posinf=3.0))
         axes = radius * np.vstack([np.eye(joint.dimension), -np.eye(joint.dimension)])
-        return self.models.extrapolations(model, joint.from_standard(axes), "within β of the median") if len(axes) else []
+        return (
+            self.models.extrapolations(model, joint.from_standard(axes), "within β of the median") if len(axes) else []
+        )
 
-    def _metrics(self, parts: dict[str, Reliability], whole: Reliability, everything: list[Reliability]) -> dict[str, float]:
+    def _metrics(
+        self, parts: dict[str, Reliability], whole: Reliability, everything: list[Reliability]
+    ) -> dict[str, float]:
         governing = min(parts.values(), key=lambda part: (part.failure is None, part.bound is not None, part.beta))
         # A parallel system is one limit state in itself: no part's failure is a failure.
         metrics = result_metrics(whole if self.study.system == "parallel" else governing)
@@ -136,12 +152,22 @@ class ReliabilityJob(Job):
 
         study, failed = self.study, [f"{name}: {each.failure}" for name, each in results.items() if each.failure]
         subject = f"The {study.system} system has" if len(results) > 1 else "The limit state has"
-        verdict = f"{subject} β = {blocks.beta_text(whole)} and pf = {blocks.pf_text(whole)}".replace("= <", "<").replace("= >", ">")
+        verdict = f"{subject} β = {blocks.beta_text(whole)} and pf = {blocks.pf_text(whole)}".replace(
+            "= <", "<"
+        ).replace("= >", ">")
         if whole.interval and not whole.bound:
             verdict += f", with a 95% interval from {whole.interval[0]:.3g} to {whole.interval[1]:.3g}"
         verdict = f"There is no valid answer. {failed[0]}" if failed else f"{verdict}, by {whole.method}."
         rows = [
-            [name, each.method, blocks.beta_text(each), blocks.pf_text(each), number(each.pf_cov, 2), number(each.beta_form), f"{each.n_calls:,}"]
+            [
+                name,
+                each.method,
+                blocks.beta_text(each),
+                blocks.pf_text(each),
+                number(each.pf_cov, 2),
+                number(each.beta_form),
+                f"{each.n_calls:,}",
+            ]
             for name, each in results.items()
         ]
         found: list[Any] = [Table(["Limit state", "Method", "β", "pf", "CoV of pf", "β by FORM", "Calls"], rows)]
@@ -154,8 +180,12 @@ class ReliabilityJob(Job):
         if figure := blocks.importance_figure(results):
             tables = [_design_point_table(name, each) for name, each in results.items() if each.design_point]
             sections.append(Section("What drives it", [figure, *tables]))
-        definitions = Table(["Limit state", "Fails where this is below zero"], [[name, str(keys)] for name, keys in self.keys.items()])
-        sections.append(Section("Assumptions", [definitions, *blocks.variables_tables(study), [_METHODS[whole.method]]]))
+        definitions = Table(
+            ["Limit state", "Fails where this is below zero"], [[name, str(keys)] for name, keys in self.keys.items()]
+        )
+        sections.append(
+            Section("Assumptions", [definitions, *blocks.variables_tables(study), [_METHODS[whole.method]]])
+        )
         headline = {"β": blocks.beta_text(whole), "pf": blocks.pf_text(whole), "CoV of pf": number(whole.pf_cov, 2)}
         return Report(f"Reliability: {study.name}", verdict, not failed, {} if failed else headline, sections)
 
@@ -166,7 +196,12 @@ def _design_point_table(name: str, result: Reliability) -> Table:
         variable, _, parameter = key.rpartition(".")
         rates.setdefault(variable, []).append(f"{parameter}: {number(rate, 3)}")
     rows = [
-        [variable, number(result.design_point.get(variable, np.nan)), f"{result.importance.get(variable, 0):.1%}", ", ".join(rates.get(variable, []))]
+        [
+            variable,
+            number(result.design_point.get(variable, np.nan)),
+            f"{result.importance.get(variable, 0):.1%}",
+            ", ".join(rates.get(variable, [])),
+        ]
         for variable in dict.fromkeys([*result.design_point, *rates])
     ]
     caption = f"{name}: the nearest of {len(result.design_points)} design point(s). The derivatives are FORM's."

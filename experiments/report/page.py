@@ -32,12 +32,15 @@ class Figure:
         return base64.b64encode(self.png).decode()
 
 
+Block = str | list[str] | Table | Figure
+
+
 @dataclass(frozen=True)
 class Section:
     """A string is a paragraph, and a list of strings is a list."""
 
     title: str
-    blocks: Sequence[str | list[str] | Table | Figure]
+    blocks: Sequence[Block]
 
 
 @dataclass(frozen=True)

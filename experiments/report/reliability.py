@@ -26,8 +26,19 @@ def pf_text(result: Reliability) -> str:
 def variables_tables(study: RandomStudy) -> list[Table]:
     rows = []
     for name, variable in study.variables.items():
-        moments = ["–", "–"] if variable.conditional().given else [number(variable.build().mean), number(variable.build().std)]
-        rows.append([name, variable.distribution, ", ".join(f"{key} = {value}" for key, value in variable.parameters.items()), *moments])
+        moments = (
+            ["–", "–"]
+            if variable.conditional().given
+            else [number(variable.build().mean), number(variable.build().std)]
+        )
+        rows.append(
+            [
+                name,
+                variable.distribution,
+                ", ".join(f"{key} = {value}" for key, value in variable.parameters.items()),
+                *moments,
+            ]
+        )
     tables = [Table(["Variable", "Distribution", "Given as", "Mean", "Deviation"], rows)]
     if study.correlation:
         caption = "Of the variables themselves, with a Gaussian copula (Nataf). Other pairs are independent."
@@ -55,7 +66,9 @@ def convergence_figure(result: Reliability) -> Figure:
             calls, pf, cov = np.array(result.history).T
             spread = np.exp(np.minimum(Z95 * cov, 2))
             axes.fill_between(calls, pf / spread, np.minimum(pf * spread, 1), color=BLUE, alpha=0.15, lw=0)
-            axes.errorbar(calls[-1], pf[-1], [[pf[-1] - pf[-1] / spread[-1]], [pf[-1] * spread[-1] - pf[-1]]], capsize=3)
+            axes.errorbar(
+                calls[-1], pf[-1], [[pf[-1] - pf[-1] / spread[-1]], [pf[-1] * spread[-1] - pf[-1]]], capsize=3
+            )
             axes.plot(calls, pf, ".-", color=BLUE)
             axes.set(xlabel="Model calls", ylabel="pf", ylim=(0, None))
             return page.figure("convergence", "The estimate as calls were added, with its 95% interval.")
@@ -77,8 +90,9 @@ def surface_figure(limit_state: LimitState, result: Reliability) -> Figure:
     def own_units(points: Any) -> Any:
         return np.column_stack([joint.from_standard(points)[name] for name in joint.names])
 
+    spaces: list[Any] = [np.asarray, own_units]
     with plot(2, height=4.4) as page:
-        for axes, place in zip(page.axes, (np.asarray, own_units), strict=True):
+        for axes, place in zip(page.axes, spaces, strict=True):
             x, y = place(grid).T.reshape(2, 241, 241)
             if (margins < 0).any():
                 axes.contourf(x, y, np.maximum(margins, -finite), [-2 * finite, 0], colors=[RED], alpha=0.25)

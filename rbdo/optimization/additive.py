@@ -22,9 +22,16 @@ def solve_additively(search: Search) -> Optimum:
     names = list(dict.fromkeys(name for each in states for name in each.joint.names))
     medians = search.at_fixed_points([np.zeros(each.dimension) for each in states])
     # The paper too starts near its optimum; from afar, a margin's scatter is no guide to that at the end.
-    start = search.minimize(search.at_fixed_points([each.point for each in search.worst_points(problem.start)]), problem.start).design
+    start = search.minimize(
+        search.at_fixed_points([each.point for each in search.worst_points(problem.start)]), problem.start
+    ).design
     slopes = [np.linalg.norm(row) for row in medians(start)[1]()]
-    sizes = np.array([(each.slope if each.slope > 0 else slope) or 1.0 for each, slope in zip(search.worst_points(start), slopes, strict=True)])
+    sizes = np.array(
+        [
+            (each.slope if each.slope > 0 else slope) or 1.0
+            for each, slope in zip(search.worst_points(start), slopes, strict=True)
+        ]
+    )
     sizes = 3 * np.maximum(sizes, np.abs(medians(start)[0]) / 100)  # so that a log effect scatters as a load's does
 
     def log_effects(design: Array) -> tuple[Array, Callable[[], Array]]:
@@ -32,7 +39,9 @@ def solve_additively(search: Search) -> Optimum:
         return np.clip(-values / sizes, -300, 300), lambda: -jacobian() / sizes[:, None]
 
     def sample(design: Array, points: Array) -> Array:
-        margins = [each(points[:, [names.index(name) for name in each.joint.names]]) for each in problem.limit_states(design)]
+        margins = [
+            each(points[:, [names.index(name) for name in each.joint.names]]) for each in problem.limit_states(design)
+        ]
         change = np.clip((np.column_stack(margins) - medians(design)[0]) / sizes, -30, 30)
         return np.exp(log_effects(design)[0] - change)
 

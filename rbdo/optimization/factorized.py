@@ -146,7 +146,9 @@ class FactorizedSolver:
         """Size for nominal loads and resistances at the target's quantile; only assess with surrogates."""
         self._refit(self.problem.start)
         initial = self.assess(self.problem.start)
-        allowed = np.log([each.from_standard(-beta) for each, beta in zip(self.problem.resistances, self.targets, strict=True)])
+        allowed = np.log(
+            [each.from_standard(-beta) for each, beta in zip(self.problem.resistances, self.targets, strict=True)]
+        )
         optimum = self.optimize(self.problem.start, allowed)
         self._refit(optimum.design, replace_all=True)
         return self._result(optimum, True, initial)

@@ -19,7 +19,9 @@ def pma(search: Search) -> Optimum:
 
     def margins(design: Array) -> tuple[Array, Callable[[], Array]]:
         worst = search.worst_points(design)
-        return np.array([each.margin for each in worst]), lambda: search.gradients_at(design, [each.point for each in worst])
+        return np.array([each.margin for each in worst]), lambda: search.gradients_at(
+            design, [each.point for each in worst]
+        )
 
     return search.minimize(margins, search.problem.start)
 

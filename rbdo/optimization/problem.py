@@ -50,7 +50,9 @@ class ScaledProblem:
     def __init__(self, problem: DesignProblem, around: Array | None = None, calls: Calls | None = None) -> None:
         self.problem, self.calls = problem, calls or Calls()
         lower, upper = np.array([(each.lower, each.upper) for each in problem.design.values()], float).T
-        starts = [(each.lower + each.upper) / 2 if each.start is None else each.start for each in problem.design.values()]
+        starts = [
+            (each.lower + each.upper) / 2 if each.start is None else each.start for each in problem.design.values()
+        ]
         design, width = np.array(starts, float) if around is None else around, upper - lower
         self.scale = np.where(width > 0, np.clip(np.abs(design), width / 100, width), 1.0)
         self.lower, self.upper, self.start = lower / self.scale, upper / self.scale, design / self.scale
@@ -97,7 +99,9 @@ class ScaledProblem:
         """The cost or a deterministic constraint, and a function for its gradient."""
 
         def at(designs: Array) -> Array:
-            return np.broadcast_to(function(dict(zip(self.problem.design, (designs * self.scale).T, strict=True))), len(designs))
+            return np.broadcast_to(
+                function(dict(zip(self.problem.design, (designs * self.scale).T, strict=True))), len(designs)
+            )
 
         def gradient() -> Array:
             designs, spans = self._neighbours(scaled)

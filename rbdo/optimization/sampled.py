@@ -30,7 +30,7 @@ class _Sample:
         """The level that the margin falls below with `probability`, and each point's share in its gradient."""
         margins = np.nan_to_num(margins, neginf=-1e30, posinf=1e30)
         order = np.argsort(margins)
-        rough = margins[order[min(np.searchsorted(np.cumsum(self.weights[order]), probability), len(order) - 1)]]
+        rough = margins[order[min(int(np.searchsorted(np.cumsum(self.weights[order]), probability)), len(order) - 1)]]
         offsets = np.clip((margins - rough) / self.width, -50, 50)
         near = np.abs(offsets) < 20
         rest = probability - self.weights[offsets <= -20].sum()
@@ -60,13 +60,17 @@ def sampling(search: Search) -> Optimum:
         def margins(design: Array, samples: list[_Sample] = samples) -> tuple[Array, Callable[[], Array]]:
             found = [
                 sample.quantile(limit_state(sample.points), pf_of(target))
-                for sample, limit_state, target in zip(samples, problem.limit_states(design), search.targets, strict=True)
+                for sample, limit_state, target in zip(
+                    samples, problem.limit_states(design), search.targets, strict=True
+                )
             ]
 
             def row(index: int, shares: Array) -> Array:
                 return shares[shares > 0] @ problem.design_gradient(design, index, samples[index].points[shares > 0])
 
-            return np.array([level for level, _ in found]), lambda: np.array([row(i, shares) for i, (_, shares) in enumerate(found)])
+            return np.array([level for level, _ in found]), lambda: np.array(
+                [row(i, shares) for i, (_, shares) in enumerate(found)]
+            )
 
         optimum = search.minimize(margins, start)
         if np.abs(optimum.design - start).max() < 0.01:

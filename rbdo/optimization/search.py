@@ -18,8 +18,16 @@ _FAR = 1e6  # stands in for a margin that is not a number
 class Search:
     """One method's run from the problem's start. `worst` keeps each constraint's last worst point."""
 
-    def __init__(self, problem: ScaledProblem, targets: Array, rng: np.random.Generator, callback: Callback, max_iterations: int) -> None:
-        self.problem, self.targets, self.rng, self.callback, self.max_iterations = problem, targets, rng, callback, max_iterations
+    def __init__(
+        self, problem: ScaledProblem, targets: Array, rng: np.random.Generator, callback: Callback, max_iterations: int
+    ) -> None:
+        self.problem, self.targets, self.rng, self.callback, self.max_iterations = (
+            problem,
+            targets,
+            rng,
+            callback,
+            max_iterations,
+        )
         self.worst: dict[int, Array] = {}
         self._directions: dict[int, Array] = {}
 
@@ -29,7 +37,9 @@ class Search:
         if not dimension:
             return DesignPoint(np.zeros(0), np.zeros(0), float(limit_state(np.zeros((1, 0)))[0]), 0.0, True)
         if index not in self._directions:
-            drawn = self.rng.standard_normal((0 if getattr(limit_state.model, "costly", False) else _N_DIRECTIONS, dimension))
+            drawn = self.rng.standard_normal(
+                (0 if getattr(limit_state.model, "costly", False) else _N_DIRECTIONS, dimension)
+            )
             downhill = -np.nan_to_num(margin_and_gradient(limit_state, np.zeros(dimension))[1])
             directions = np.vstack([downhill if downhill.any() else np.ones(dimension), drawn, -drawn])
             self._directions[index] = directions / np.linalg.norm(directions, axis=1, keepdims=True)
@@ -45,7 +55,9 @@ class Search:
         return [self.worst_point(each, index) for index, each in enumerate(self.problem.limit_states(design))]
 
     def gradients_at(self, design: Array, points: list[Array]) -> Array:
-        return np.vstack([self.problem.design_gradient(design, index, point[None]) for index, point in enumerate(points)])
+        return np.vstack(
+            [self.problem.design_gradient(design, index, point[None]) for index, point in enumerate(points)]
+        )
 
     def at_fixed_points(self, points: list[Array]) -> Differentiable:
         def margins(design: Array) -> tuple[Array, Callable[[], Array]]:
@@ -66,13 +78,17 @@ class Search:
 
         def sizes(function: Differentiable) -> Array:
             values, derivatives = function(start)
-            size = np.maximum(np.linalg.norm(derivatives(), axis=-1), np.abs(np.nan_to_num(values, posinf=0, neginf=0)) / 10)
+            size = np.maximum(
+                np.linalg.norm(derivatives(), axis=-1), np.abs(np.nan_to_num(values, posinf=0, neginf=0)) / 10
+            )
             return np.where(size > 0, size, 1.0)
 
         def scaled(function: Differentiable, size: Array, unknown: float) -> Differentiable:
             def evaluate(design: Array) -> tuple[Array, Callable[[], Array]]:
                 values, derivatives = function(design)
-                return np.clip(np.nan_to_num(values / size, nan=unknown), -_FAR, _FAR), lambda: derivatives() / size[..., None]
+                return np.clip(
+                    np.nan_to_num(values / size, nan=unknown), -_FAR, _FAR
+                ), lambda: derivatives() / size[..., None]
 
             return evaluate
 
@@ -81,7 +97,11 @@ class Search:
 
         def report(design: Array, _: float, margins: Array) -> None:
             metrics = {"cost": float(cost(design)[0]), "constraint_violation": float(max(-margins.min(), 0))}
-            self.callback(Step("Optimising", 0, None, metrics | {f"design.{k}": v for k, v in problem.design(design).items()}))
+            self.callback(
+                Step("Optimising", 0, None, metrics | {f"design.{k}": v for k, v in problem.design(design).items()})
+            )
 
         functions = scaled(cost, sizes(cost), _FAR), scaled(all_margins, sizes(all_margins), -_FAR)
-        return minimize(*functions, start, problem.lower, problem.upper, report, max_iterations or self.max_iterations, 1e-8)
+        return minimize(
+            *functions, start, problem.lower, problem.upper, report, max_iterations or self.max_iterations, 1e-8
+        )

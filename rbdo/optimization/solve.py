@@ -87,7 +87,9 @@ class _Solver:
     def best_search(self, targets: Array, start: Array | None) -> tuple[Array, Optimum]:
         """Where the given start leads to no feasible design, others are tried."""
         tries, bounds = [self.search(targets, start)], ScaledProblem(self.problem)
-        while not tries[-1][1].feasible and tries[-1][1].iterations < self.max_iterations and len(tries) <= _OTHER_STARTS:
+        while (
+            not tries[-1][1].feasible and tries[-1][1].iterations < self.max_iterations and len(tries) <= _OTHER_STARTS
+        ):
             tries.append(self.search(targets, self.rng.uniform(bounds.lower, bounds.upper) * bounds.scale))
         design, optimum = tries[-1] if tries[-1][1].feasible else tries[0]
         # Scales from a distant start may be far off; the optimum's own show whether it really is one.
@@ -114,10 +116,18 @@ class _Solver:
     def _failure(self, solution: Solution, optimum: Optimum) -> str | None:
         names = [*solution.targets, *(f"deterministic_constraints[{i}]" for i in range(len(optimum.margins)))]
         if not optimum.feasible and optimum.iterations < self.max_iterations:
-            failing = ", ".join(name for name, margin in zip(names, optimum.margins, strict=False) if margin < -FEASIBLE)
-            return f"No feasible design was found within the bounds. The best fails {failing}. Widen the bounds or lower the targets."
+            failing = ", ".join(
+                name for name, margin in zip(names, optimum.margins, strict=False) if margin < -FEASIBLE
+            )
+            return (
+                f"No feasible design was found within the bounds. The best fails {failing}. Widen the "
+                "bounds or lower the targets."
+            )
         if not (optimum.converged and optimum.feasible and np.isfinite(solution.cost)):
-            return "The search did not converge, so its last design is no optimum. Try another method or start, or raise max_iterations."
+            return (
+                "The search did not converge, so its last design is no optimum. Try another method "
+                "or start, or raise max_iterations."
+            )
         name, checked = solution.governing, solution.verified[solution.governing]
         if checked.failure:
             return f"The optimum could not be checked. {name}: {checked.failure}"
@@ -137,7 +147,9 @@ class _Solver:
             if checked.beta < target + 1 or checked.n_nan or checked.bound:
                 caveats += [f"{name}: {caveat}" for caveat in checked.caveats]
         if self.calls.not_a_number:
-            caveats.append(f"The search met NaN in {self.calls.not_a_number:,} calls, and took those points as failures.")
+            caveats.append(
+                f"The search met NaN in {self.calls.not_a_number:,} calls, and took those points as failures."
+            )
         return caveats
 
 
@@ -159,7 +171,10 @@ def solve(
 
     if correct_targets:  # a correction is only as good as its samples
         effort = replace(effort, target_cov=min(effort.target_cov, 0.01))
-    solver, aims = _Solver(problem, method, np.random.default_rng(rng), effort, max_iterations, numbered), problem.targets
+    solver, aims = (
+        _Solver(problem, method, np.random.default_rng(rng), effort, max_iterations, numbered),
+        problem.targets,
+    )
     design, optimum = solver.best_search(aims, None)
     first = solution = solver.assess(design, optimum)
     n_corrections = 0
@@ -170,7 +185,9 @@ def solve(
         if np.abs(shortfalls).max() <= _CLOSE_ENOUGH:
             break
         if n_corrections == _MAX_CORRECTIONS:
-            solution.caveats.append(f"After {n_corrections} corrections a sampled β is still {np.abs(shortfalls).max():.2f} off.")
+            solution.caveats.append(
+                f"After {n_corrections} corrections a sampled β is still {np.abs(shortfalls).max():.2f} off."
+            )
             break
         aims, n_corrections = np.maximum(aims + shortfalls, 0.05), n_corrections + 1
         design, optimum = solver.best_search(aims, design)

@@ -100,7 +100,9 @@ def _parse(text: str) -> ast.expr:
 
 
 def _too_deep() -> InputError:
-    return InputError(f"is more than {MAX_DEPTH} operations deep. Group its terms in brackets, or use a Python function.")
+    return InputError(
+        f"is more than {MAX_DEPTH} operations deep. Group its terms in brackets, or use a Python function."
+    )
 
 
 class Formula:
@@ -157,7 +159,9 @@ class Formula:
                 tests = [_COMPARISONS[type(test)] for test in node.ops]
 
                 def chain(*terms: Any) -> Any:
-                    return reduce(np.logical_and, (test(*pair) for test, pair in zip(tests, pairwise(terms), strict=True)))
+                    return reduce(
+                        np.logical_and, (test(*pair) for test, pair in zip(tests, pairwise(terms), strict=True))
+                    )
 
                 return _truth(chain), [node.left, *node.comparators]
             case ast.Call(func=ast.Name(id=name), keywords=[]):

@@ -34,7 +34,9 @@ class Parametric(Conditional):
 
     def __init__(self, family: str, **parameters: float | str | Formula) -> None:
         self.family = family
-        self.parameters = {key: Formula(value) if isinstance(value, str) else value for key, value in parameters.items()}
+        self.parameters = {
+            key: Formula(value) if isinstance(value, str) else value for key, value in parameters.items()
+        }
         formulas = [value for value in self.parameters.values() if isinstance(value, Formula)]
         self.given = tuple(dict.fromkeys(name for formula in formulas for name in formula.names))
         self._fixed = None if self.given else self._at({})
@@ -43,7 +45,9 @@ class Parametric(Conditional):
         return self._fixed or self._at(values)
 
     def _at(self, values: Values) -> Distribution:
-        numbers = {key: value(values)[()] if isinstance(value, Formula) else value for key, value in self.parameters.items()}
+        numbers = {
+            key: value(values)[()] if isinstance(value, Formula) else value for key, value in self.parameters.items()
+        }
         return make_distribution(self.family, **numbers)
 
 
@@ -54,7 +58,9 @@ class JointModel:
     on with the variables, and conditional ones may depend on them.
     """
 
-    def __init__(self, variables: Mapping[str, Any], correlation: Correlation = (), fixed: Values = {}) -> None:
+    def __init__(
+        self, variables: Mapping[str, Any], correlation: Correlation = (), fixed: Mapping[str, Any] = {}
+    ) -> None:
         self.variables, self.correlation = dict(variables), [tuple(entry) for entry in correlation]
         self._own_fixed, self.fixed = dict(fixed), dict(fixed)
         self._random: dict[str, Distribution | Conditional] = {}
@@ -78,13 +84,17 @@ class JointModel:
         """The variables at rows of independent standard normal values."""
         normal = points.T if self.factor is None else self.factor @ points.T
         values = dict(self.fixed)
-        for (name, variable), u in zip(self._random.items(), np.clip(normal, -_FARTHEST, _FARTHEST, order="C"), strict=True):
+        for (name, variable), u in zip(
+            self._random.items(), np.clip(normal, -_FARTHEST, _FARTHEST, order="C"), strict=True
+        ):
             values[name] = self._conditioned(name, variable, values).from_standard(u)
         return values
 
     def to_standard(self, values: Values) -> Array:
         known = {**values, **self.fixed}
-        normal = np.array([self._conditioned(name, each, known).to_standard(known[name]) for name, each in self._random.items()])
+        normal = np.array(
+            [self._conditioned(name, each, known).to_standard(known[name]) for name, each in self._random.items()]
+        )
         return (normal if self.factor is None else np.linalg.solve(self.factor, normal)).T
 
     def sample(self, n: int, rng: np.random.Generator) -> dict[str, Any]:
@@ -99,12 +109,16 @@ class JointModel:
         """The marginal model of some variables and of those that they are conditional on."""
         kept = [name for name in names if name in self.variables]
         for name in kept:
-            kept += [given for given in getattr(self.variables[name], "given", ()) if given in self.variables and given not in kept]
+            kept += [
+                given
+                for given in getattr(self.variables[name], "given", ())
+                if given in self.variables and given not in kept
+            ]
         variables = {name: variable for name, variable in self.variables.items() if name in kept}
         pairs: list[Any] = [entry for entry in self.correlation if entry[0] in variables and entry[1] in variables]
         return JointModel(variables, pairs, self._own_fixed)
 
-    def changed(self, variables: Mapping[str, Any] = {}, fixed: Values = {}) -> "JointModel":
+    def changed(self, variables: Mapping[str, Any] = {}, fixed: Mapping[str, Any] = {}) -> "JointModel":
         pairs: list[Any] = self.correlation
         return JointModel({**self.variables, **variables}, pairs, {**self._own_fixed, **fixed})
 
@@ -128,7 +142,9 @@ class JointModel:
         try:
             return list(TopologicalSorter(random_parents).static_order())
         except CycleError as error:
-            raise InputError(f"variables depend on each other in a circle: {' → '.join(error.args[1])}. Break it.") from None
+            raise InputError(
+                f"variables depend on each other in a circle: {' → '.join(error.args[1])}. Break it."
+            ) from None
 
     def _correlation_factor(self) -> Array | None:
         if not self.correlation:

@@ -30,7 +30,7 @@ def ak_mcs(limit_state: LimitState, rng: np.random.Generator, effort: Effort = E
 
     population = more(_FIRST_POPULATION)
     points = population[: min(max(16, 2 * dimension + 4), max_calls)]
-    margins, history, quiet = limit_state(points), [], 0
+    margins, history, quiet = limit_state(points), list[tuple[int, float, float]](), 0
     process = GaussianProcess("matern52", noise=0.0, n_restarts=1)
     while True:
         if not np.isfinite(margins).any():

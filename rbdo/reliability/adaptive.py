@@ -62,7 +62,9 @@ def adaptive_sampling(limit_state: LimitState, rng: np.random.Generator, effort:
     if not groups:
         return monte_carlo(limit_state, rng, left(1e6))
     seeds = np.vstack([np.resize(group, (_CHAINS_PER_SEARCH, group.shape[1])) for group in groups])
-    seeds = np.vstack([seeds, spread_out(np.vstack([group[:300] for group in groups]), min(10 * limit_state.dimension, 150))])
+    seeds = np.vstack(
+        [seeds, spread_out(np.vstack([group[:300] for group in groups]), min(10 * limit_state.dimension, 150))]
+    )
     for refit in range(_MAX_REFITS + 1):
         mixture, likeliest = _fit_mixture(limit_state, seeds, rng)
         most = np.inf if refit == _MAX_REFITS else 100 * 4**refit / effort.target_cov**2
@@ -79,14 +81,27 @@ def adaptive_sampling(limit_state: LimitState, rng: np.random.Generator, effort:
 def _fit_mixture(limit_state: LimitState, seeds: Array, rng: np.random.Generator) -> tuple[Mixture, Array]:
     dimension = limit_state.dimension
     n_steps, chains = 16 + 4 * min(dimension, 20), Chains(limit_state, rng, own_strides=True)
-    states = np.array([points for points, _ in chains.walk(seeds, np.full(len(seeds), -1.0), 0.0, n_steps)])[n_steps // 2 :]
+    states = np.array([points for points, _ in chains.walk(seeds, np.full(len(seeds), -1.0), 0.0, n_steps)])[
+        n_steps // 2 :
+    ]
     centres = states.mean(axis=0)
     with warnings.catch_warnings(action="ignore"):  # an empty cluster is simply left out
-        labels = kmeans2(centres, spread_out(centres, min(10 + 3 * dimension, 40) if dimension <= 10 else 8), 4, minit="matrix", check_finite=False)[1]
+        labels = kmeans2(
+            centres,
+            spread_out(centres, min(10 + 3 * dimension, 40) if dimension <= 10 else 8),
+            4,
+            minit="matrix",
+            check_finite=False,
+        )[1]
     clusters = [states[:, labels == label].reshape(-1, dimension) for label in np.unique(labels)]
-    means, variances = np.array([each.mean(axis=0) for each in clusters]), np.array([each.var(axis=0) for each in clusters])
+    means, variances = (
+        np.array([each.mean(axis=0) for each in clusters]),
+        np.array([each.var(axis=0) for each in clusters]),
+    )
     if dimension > 10:  # errors in many variances multiply, so draw them towards their common value
-        variances = 0.3 * variances + 0.7 * np.median(states.var(axis=(0, 1))) * np.minimum(1, 2 * variances.mean(axis=1, keepdims=True))
+        variances = 0.3 * variances + 0.7 * np.median(states.var(axis=(0, 1))) * np.minimum(
+            1, 2 * variances.mean(axis=1, keepdims=True)
+        )
     widening = 1 + 1 / dimension
     mixture = _defended(np.ones(len(means)), means, np.maximum(widening * variances, 1e-8))
 

@@ -99,7 +99,11 @@ def _design_points(limit_state: LimitState, rng: np.random.Generator, n_starts: 
         return find_design_points(limit_state, distant_starts(limit_state, rng, n_starts))
     found = find_design_points(limit_state, np.zeros((0, limit_state.dimension)))
     # The median may be a stationary point, where no search can start.
-    return found if found[0].converged else find_design_points(limit_state, rng.standard_normal((2, limit_state.dimension)))
+    return (
+        found
+        if found[0].converged
+        else find_design_points(limit_state, rng.standard_normal((2, limit_state.dimension)))
+    )
 
 
 def _at_design_point(limit_state: LimitState, points: list[DesignPoint]) -> dict:
@@ -149,7 +153,9 @@ def _spot_check(limit_state: LimitState, result: Reliability, rng: np.random.Gen
     return [f'A small sample disagrees with {result.method.upper()}: it puts β {found}. Use method = "auto".']
 
 
-def _by_sampling(limit_state: LimitState, method: str, rng: np.random.Generator, effort: Effort, n_starts: int) -> Reliability:
+def _by_sampling(
+    limit_state: LimitState, method: str, rng: np.random.Generator, effort: Effort, n_starts: int
+) -> Reliability:
     points = _design_points(limit_state, rng, n_starts) if method == "importance" else []
     if points and not points[0].converged:
         return _by_design_points(limit_state, method, points)
@@ -166,7 +172,9 @@ def _by_sampling(limit_state: LimitState, method: str, rng: np.random.Generator,
     starts = estimate.failures if estimate.failures is not None else np.zeros((0, limit_state.dimension))
     points = find_design_points(limit_state, starts[: min(n_starts, 4)], max_iterations=30)
     if not points[0].converged:
-        result.caveats.append("FORM did not converge, so there are no importance factors. The sampling does not need it.")
+        result.caveats.append(
+            "FORM did not converge, so there are no importance factors. The sampling does not need it."
+        )
         return result
     excess = points[0].beta - result.beta
     if excess > max(FORM_TOLERANCE * abs(result.beta), 2 * result.pf_cov / max(result.beta, 1)):
@@ -186,25 +194,46 @@ def _sampler(method: str, points: list[DesignPoint]) -> Callable[[LimitState, np
         from rbdo.reliability.active_learning import ak_mcs  # scikit-learn is slow to import
 
         return ak_mcs
-    return {"auto": adaptive_sampling, "monte_carlo": monte_carlo, "directional": directional_sampling, "subset": subset_simulation}[method]
+    return {
+        "auto": adaptive_sampling,
+        "monte_carlo": monte_carlo,
+        "directional": directional_sampling,
+        "subset": subset_simulation,
+    }[method]
 
 
 def _from_estimate(method: str, estimate: Estimate, of_safety: bool, effort: Effort) -> Reliability:
     p, (low, high) = estimate.pf, estimate.interval
-    result = Reliability(method, p, beta_of(p), estimate.cov, (low, high), "upper" if estimate.is_bound else None, history=estimate.history)
+    result = Reliability(
+        method,
+        p,
+        beta_of(p),
+        estimate.cov,
+        (low, high),
+        "upper" if estimate.is_bound else None,
+        history=estimate.history,
+    )
     if of_safety:
         history = [(calls, 1 - each, cov * each / max(1 - each, 1e-300)) for calls, each, cov in estimate.history]
         cov = estimate.cov * p / max(1 - p, 1e-300)
         result = Reliability(method, 1 - p, -beta_of(p), cov, (1 - high, 1 - low), history=history)
     if not estimate.converged:
-        return replace(result, failure=f"AK-MCS had not learnt the failure surface when its calls ran out; it stood at pf = {result.pf:.3g}.")
+        return replace(
+            result,
+            failure=f"AK-MCS had not learnt the failure surface when its calls ran out; it stood at pf = {result.pf:.3g}.",
+        )
     if estimate.is_bound and of_safety:
         result.caveats.append(f"Every sample failed. With 95% confidence, pf is within {p:.1e} of 1.")
         return replace(result, pf=1.0, beta=-np.inf, pf_cov=0.0)
     if estimate.is_bound:
-        result.caveats.append(f"No sample failed, so pf = {p:.2e} is only a 95% upper bound, and β = {result.beta:.2f} a lower one.")
+        result.caveats.append(
+            f"No sample failed, so pf = {p:.2e} is only a 95% upper bound, and β = {result.beta:.2f} a lower one."
+        )
     elif result.pf_cov > effort.target_cov:
-        shortfall = f"The calls ran out at pf = {result.pf:.3g} with a pf_cov of {result.pf_cov:.2g}, above the target of {effort.target_cov:g}."
+        shortfall = (
+            f"The calls ran out at pf = {result.pf:.3g} with a pf_cov of {result.pf_cov:.2g}, above "
+            f"the target of {effort.target_cov:g}."
+        )
         remedy = " Raise max_calls" + ("." if method == "auto" else ', or use method = "auto".')
         if result.pf_cov > max(2 * effort.target_cov, 0.1):
             return replace(result, failure=shortfall + remedy)
@@ -257,5 +286,7 @@ def analyse_system(
         return lambda values: parts[name].beta - direction @ np.array([values[each] for each in joint.names])
 
     standard = JointModel(dict.fromkeys(joint.names, Normal(0.0, 1.0)))
-    planes = analyse(System({name: plane(name) for name in models}, kind), standard, rng=rng, effort=Effort(0.005), n_starts=0)
+    planes = analyse(
+        System({name: plane(name) for name in models}, kind), standard, rng=rng, effort=Effort(0.005), n_starts=0
+    )
     return Reliability(method, planes.pf, planes.beta, bound=planes.bound, failure=planes.failure)

@@ -100,13 +100,19 @@ def sensitivities(limit_state: LimitState, found: DesignPoint) -> dict[str, floa
 
     for name, variable in joint.variables.items():
         # Without a correlation or a chain, only this variable's own axis moves.
-        alone = joint.factor is None and name in joint.names and not any(getattr(v, "given", ()) for v in joint.variables.values())
+        alone = (
+            joint.factor is None
+            and name in joint.names
+            and not any(getattr(v, "given", ()) for v in joint.variables.values())
+        )
         for key, value in variable.parameters.items() if isinstance(variable, Parametric) else ():
             if not isinstance(value, int | float):
                 continue
             step = 1e-6 * max(abs(value), 0 if variable.given or key == "cov" else variable.at({}).std) or 1e-6
             try:
-                sides = [Parametric(variable.family, **{**variable.parameters, key: value + side * step}) for side in (1, -1)]
+                sides = [
+                    Parametric(variable.family, **{**variable.parameters, key: value + side * step}) for side in (1, -1)
+                ]
                 if alone:
                     axis = found.direction[joint.names.index(name)]
                     above, below = (axis * each.at({}).to_standard(values[name])[0] for each in sides)

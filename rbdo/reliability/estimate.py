@@ -55,13 +55,17 @@ def average_until_precise(
 ) -> Estimate:
     """Average independent unbiased terms. `draw(n)` gives n of them, and which came from a NaN."""
     n, hits, total, squares, undefined, batch = 0, 0, 0.0, 0.0, 0.0, first_batch
-    start, scale, history, cov = limit_state.calls.total, 0.0, [], np.inf
+    start, scale, history, cov = limit_state.calls.total, 0.0, list[tuple[int, float, float]](), np.inf
     while True:
         left = (effort.max_calls - (limit_state.calls.total - start)) // calls_per_draw
         terms, from_nan = draw(int(np.clip(min(batch, left), 2, max(limit_state.block // calls_per_draw, 2))))
         scale = scale or float(terms.max())  # squares of tiny terms would underflow
-        n, hits, terms = n + len(terms), hits + np.count_nonzero(terms), terms / (scale or 1)
-        total, squares, undefined = total + terms.sum(), squares + terms @ terms, undefined + terms[from_nan].sum()
+        n, hits, terms = n + len(terms), hits + int(np.count_nonzero(terms)), terms / (scale or 1)
+        total, squares, undefined = (
+            total + terms.sum(),
+            squares + float(terms @ terms),
+            undefined + terms[from_nan].sum(),
+        )
         if hits:
             cov = float(np.sqrt(max(squares / total**2 - 1 / n, 0) * n / (n - 1)))
             if not history or n > 1.2 * history[-1][0]:

@@ -49,7 +49,9 @@ def importance_sampling(
         margins, terms = limit_state(points), np.zeros(n)
         fails = margins < 0
         terms[fails] = mixture.weigh(points[fails])[0]
-        heaviest.extend((terms[row], points[row].copy()) for row in np.argpartition(-terms, min(10, n - 1))[:10] if fails[row])
+        heaviest.extend(
+            (terms[row], points[row].copy()) for row in np.argpartition(-terms, min(10, n - 1))[:10] if fails[row]
+        )
         return terms, margins == -np.inf
 
     estimate = average_until_precise(limit_state, draw, effort, fewest)

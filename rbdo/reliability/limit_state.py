@@ -51,7 +51,7 @@ class LimitState:
     def partials(self, points: Array) -> Values | None:
         """The model's own derivatives by its inputs, if it has them."""
         gradient = getattr(self.model, "gradient", None)
-        return None if gradient is None else gradient(self.joint.from_standard(points))  # type: ignore[no-any-return]
+        return None if gradient is None else gradient(self.joint.from_standard(points))
 
     def exact_gradient(self, point: Array) -> Array | None:
         """By the chain rule; the transform's own derivatives cost no call."""

@@ -85,7 +85,7 @@ def subset_simulation(limit_state: LimitState, rng: np.random.Generator, effort:
     if not len(pilot.failures):
         return Estimate.bound(n)
     cost, needed = (limit_state.calls.total - start) / n, 1.2 * n * pilot.squared_cov / effort.target_cov**2
-    runs, sizes, history = [], [], []
+    runs, sizes, history = [], list[int](), []
     while True:
         left = (effort.max_calls - (limit_state.calls.total - start)) / cost
         sizes.append(int(max(min(needed - sum(sizes), left, _MOST_ENTRIES / limit_state.dimension), n)))

@@ -202,7 +202,13 @@ class GaussianProcess(RegressorMixin, BaseEstimator):
         return self
 
     def _check_settings(self) -> None:
-        choices = {"kernel": KernelName, "trend": Trend, "output_transform": Transform, "input_transform": Transform, "noise": NoiseModel}
+        choices = {
+            "kernel": KernelName,
+            "trend": Trend,
+            "output_transform": Transform,
+            "input_transform": Transform,
+            "noise": NoiseModel,
+        }
         for name, options in choices.items():
             value = getattr(self, name)
             if value not in get_args(options) and (name != "noise" or isinstance(value, str)):

@@ -30,10 +30,16 @@ class SobolIndices:
 
 
 def sobol_indices(
-    model: Callable[[Values], Array], joint: JointModel, n_points: int, rng: np.random.Generator, callback: Callback = silent
+    model: Callable[[Values], Array],
+    joint: JointModel,
+    n_points: int,
+    rng: np.random.Generator,
+    callback: Callback = silent,
 ) -> SobolIndices:
     """Saltelli's (2010) estimators on about `n_points` base points, for independent variables."""
-    if joint.factor is not None or any(set(getattr(each, "given", ())) & set(joint.names) for each in joint.variables.values()):
+    if joint.factor is not None or any(
+        set(getattr(each, "given", ())) & set(joint.names) for each in joint.variables.values()
+    ):
         raise InputError("Sobol indices need independent variables. Remove the correlations and conditional variables.")
     if not joint.dimension:
         raise InputError("The output has no random variable. Add some under [variables].")
@@ -45,10 +51,15 @@ def sobol_indices(
         designs = [a, b, *(np.where(np.arange(d) == axis, b, a) for axis in range(d))]
         values = np.array([np.broadcast_to(model(joint.from_standard(points)), n) for points in designs], dtype=float)
         if not np.isfinite(values).all():
-            raise InputError(f"The output is not a number at {(~np.isfinite(values)).mean():.2%} of the points. Narrow the variables.")
+            raise InputError(
+                f"The output is not a number at {(~np.isfinite(values)).mean():.2%} of the points. "
+                "Narrow the variables."
+            )
         outputs.append(values[:2].ravel().copy())
         found = stats.sobol_indices(func={"f_A": values[:1], "f_B": values[1:2], "f_AB": values[2:, None]}, n=n)
         estimates.append([np.ravel(found.first_order), np.ravel(found.total_order)])
     first, total = np.mean(estimates, axis=0)
     errors = stats.t.ppf(0.975, N_SCRAMBLINGS - 1) * np.std(estimates, axis=0, ddof=1) / np.sqrt(N_SCRAMBLINGS)
-    return SobolIndices(joint.names, first, errors[0], total, errors[1], np.concatenate(outputs), N_SCRAMBLINGS * n * (d + 2))
+    return SobolIndices(
+        joint.names, first, errors[0], total, errors[1], np.concatenate(outputs), N_SCRAMBLINGS * n * (d + 2)
+    )

@@ -23,7 +23,10 @@ def to_json(surrogate: Surrogate) -> str:
         "inputs": surrogate.inputs,
         "output": surrogate.output,
         "calibration": asdict(surrogate.calibration),
-        "members": [{"settings": each.get_params(), "hyperparameters": each.hyperparameters_.pack().tolist()} for each in surrogate.members],
+        "members": [
+            {"settings": each.get_params(), "hyperparameters": each.hyperparameters_.pack().tolist()}
+            for each in surrogate.members
+        ],
         "points": first.inputs_.tolist(),
         "outputs": first.outputs_.tolist(),
     }
@@ -37,7 +40,9 @@ def read_surrogate(path: Path | str) -> Surrogate:
             raise InputError(f"its format, {content['format_version']}, is from a newer wind-rbdo. Upgrade to read it")
         points, outputs = np.array(content["points"], float), np.array(content["outputs"], float)
         members = [
-            GaussianProcess(**each["settings"]).fit(points, outputs, Hyperparameters.unpack(np.array(each["hyperparameters"]), points.shape[1]))
+            GaussianProcess(**each["settings"]).fit(
+                points, outputs, Hyperparameters.unpack(np.array(each["hyperparameters"]), points.shape[1])
+            )
             for each in content["members"]
         ]
         return Surrogate(members, Calibration(**content["calibration"]), content["inputs"], content["output"])

@@ -87,7 +87,9 @@ class Surrogate:
     def predict(self, points: Array) -> Array:
         return np.mean([member.predict(points) for member in self.members], axis=0)
 
-    def interval(self, points: Array, level: float = 0.95, of: Literal["observation", "mean"] = "observation") -> tuple[Array, Array]:
+    def interval(
+        self, points: Array, level: float = 0.95, of: Literal["observation", "mean"] = "observation"
+    ) -> tuple[Array, Array]:
         """For a new observation, or the narrower one for the mean of many."""
         width = self.calibration.half_width(level) if of == "observation" else None
         lower, upper = np.mean([member.interval(points, level, of, width) for member in self.members], axis=0)
@@ -133,7 +135,9 @@ class Check:
         within = ((lower - rounding <= observed) & (observed <= upper + rounding)).T
         with np.errstate(over="ignore"):
             damage = surrogate.expected_power(points, slope)
-        return cls(observed, surrogate.predict(points), surrogate.noise(points), damage, surrogate.outside(points), within)
+        return cls(
+            observed, surrogate.predict(points), surrogate.noise(points), damage, surrogate.outside(points), within
+        )
 
     @classmethod
     def joined(cls, checks: Sequence["Check"]) -> "Check":
@@ -145,9 +149,13 @@ class Check:
     def scores(self, slope: float = 4.0, weights: Array | None = None) -> dict[str, float]:
         """`damage_ratio` is predicted over observed lifetime damage, for an output that is an equivalent load."""
         scores = {"nrmse": nrmse(self.observed, self.predicted), "r2": r_squared(self.observed, self.predicted)}
-        scores |= {f"coverage_{level}": float(self.within[:, self.LEVELS.index(level)].mean()) for level in COVERAGE_LEVELS}
+        scores |= {
+            f"coverage_{level}": float(self.within[:, self.LEVELS.index(level)].mean()) for level in COVERAGE_LEVELS
+        }
         if (self.observed >= 0).all() and self.observed.any():
-            scores["damage_ratio"] = float(np.average(self.damage, weights=weights) / np.average(self.observed**slope, weights=weights))
+            scores["damage_ratio"] = float(
+                np.average(self.damage, weights=weights) / np.average(self.observed**slope, weights=weights)
+            )
         squared_error = np.mean((self.observed - self.predicted) ** 2)
         return scores | {"noise_share": float(min(self.noise.mean() / squared_error, 1)) if squared_error else 0.0}
 
@@ -203,13 +211,17 @@ def fit_surrogate(
     if groups.max() + 1 < FEWEST_POINTS:
         raise InputError(f"There are only {groups.max() + 1} distinct points to fit. Give {FEWEST_POINTS} or more.")
     candidates = _candidates(points, outputs, settings)
-    screened = np.random.default_rng(0).permutation(groups.max() + 1)[groups] < (_SCREENING_POINTS if len(candidates) > 1 else np.inf)
-    fits = []
+    screened = np.random.default_rng(0).permutation(groups.max() + 1)[groups] < (
+        _SCREENING_POINTS if len(candidates) > 1 else np.inf
+    )
+    fits: list[GaussianProcess] = []
     for candidate in candidates:
         callback(Step("Fitting", len(fits), len(candidates)))
         fits.append(GaussianProcess(**{"n_restarts": 1, **candidate}).fit(points[screened], outputs[screened]))
     left_out = [_left_out(process) for process in fits]
-    squared, density = (np.array([np.mean(f(each)) for each in left_out]) for f in (lambda each: each[0] ** 2, lambda each: each[2]))
+    squared, density = (
+        np.array([np.mean(f(each)) for each in left_out]) for f in (lambda each: each[0] ** 2, lambda each: each[2])
+    )
     accurate = squared <= 1.2 * np.nanmin(squared) + 1e-300
     ranked = np.argsort(-np.where(accurate, density, -np.inf))
     kept = [i for i in ranked if accurate[i] and density[i] >= density[ranked[0]] - 0.06]
@@ -223,13 +235,21 @@ def fit_surrogate(
 
 
 def cross_validate(
-    points: Array, outputs: Array, settings: Mapping[str, Any], rng: np.random.Generator, n_folds: int = 5, slope: float = 4.0, callback: Callback = silent
+    points: Array,
+    outputs: Array,
+    settings: Mapping[str, Any],
+    rng: np.random.Generator,
+    n_folds: int = 5,
+    slope: float = 4.0,
+    callback: Callback = silent,
 ) -> Check:
     """In the rows' order. All seeds of a case share a fold, and each fold chooses its settings anew."""
     groups = point_groups(points)
-    folds, checks = (rng.permutation(groups.max() + 1) % n_folds)[groups], []
+    folds, checks = (rng.permutation(groups.max() + 1) % n_folds)[groups], list[Check]()
     for fold in np.unique(folds):
         callback(Step("Cross-validating", len(checks), n_folds))
         unseen = folds == fold
-        checks.append(Check.of(fit_surrogate(points[~unseen], outputs[~unseen], settings), points[unseen], outputs[unseen], slope))
+        checks.append(
+            Check.of(fit_surrogate(points[~unseen], outputs[~unseen], settings), points[unseen], outputs[unseen], slope)
+        )
     return Check.joined(checks).rows(np.argsort(np.argsort(folds, kind="stable")))

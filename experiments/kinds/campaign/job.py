@@ -1,6 +1,7 @@
 """Runs a campaign and records it."""
 
 import io
+import json
 import tempfile
 import time
 from pathlib import Path
@@ -9,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments.campaigns.executor import Execution, execute, make_tasks
+from experiments.campaigns.executor import Execution, Pool, execute, make_tasks
 from experiments.campaigns.slots import usable_cores
-from experiments.campaigns.tasks import Task, case_seed, digest
+from experiments.campaigns.tasks import Simulator, Task, case_seed, digest
 from experiments.kinds import Estimate, Job
 from experiments.kinds.campaign.cases import read_cases
 from experiments.kinds.campaign.schema import MAX_SIMULATIONS, CampaignStudy
@@ -23,6 +24,8 @@ from experiments.tracked import TrackedRun
 from rbdo.errors import InputError
 from rbdo.progress import Step
 from rbdo.structure import validity
+
+INPUTS_TAG = "rbdo.inputs"
 
 
 class CampaignJob(Job):
@@ -40,7 +43,9 @@ class CampaignJob(Job):
         study.check_scheduler()
 
     def fingerprint(self) -> Any:
-        return [task.key for task in make_tasks(self.setup.simulator(Path()), [(each, 0) for each in self.setup.inputs])]
+        return [
+            task.key for task in make_tasks(self.setup.simulator(Path()), [(each, 0) for each in self.setup.inputs])
+        ]
 
     def estimate(self) -> Estimate:
         n_calls, seconds = self.cases.count * self.n_seeds, None
@@ -57,13 +62,9 @@ class CampaignJob(Job):
 
         started, scratch = time.perf_counter(), tracked.workspace.store.scratch
         simulator = self.setup.simulator(scratch / "cases")
-        seeded = [
-            (inputs, case_seed(self.study.seed, inputs, k)) for inputs in self.setup.inputs for k in range(self.n_seeds)
-        ]
-        tasks = make_tasks(simulator, seeded)
-        tracked.recorder.set_tags(
-            {"simulator": self.study.simulator.name, "simulator.sha256": digest(simulator.fingerprint())}
-        )
+        tasks = self._tasks(simulator, self.cases.count, self.n_seeds)
+        tags = {"simulator": self.study.simulator.name, "simulator.sha256": digest(simulator.fingerprint())}
+        tracked.recorder.set_tags({**tags, INPUTS_TAG: json.dumps(list(self.cases.columns))})
         rows_of: dict[str, list[int]] = {}
         for row, task in enumerate(tasks):
             rows_of.setdefault(task.key, []).append(row)
@@ -75,7 +76,7 @@ class CampaignJob(Job):
         pool = self.study.pool(self.setup.usual_timeout)
         execution = execute(simulator, tasks, pool, scratch, tracked.progress, keep_series)
         tracked.progress(Step("Writing the report", 0))
-        results, outputs = self._results(tasks, execution)
+        results, outputs = self._results(tasks, execution, self.n_seeds)
         self._record(tracked, results, execution)
         for caveat in self._result_caveats(results, outputs, execution):
             tracked.warn(caveat)
@@ -83,9 +84,35 @@ class CampaignJob(Job):
         tracked.recorder.log_metrics({"seconds": time.perf_counter() - started})
         return report
 
-    def _results(self, tasks: list[Task], execution: Execution) -> tuple[pd.DataFrame, list[str]]:
+    def rows(self, parent: TrackedRun, pool: Pool, n_cases: int, n_seeds: int) -> tuple[pd.DataFrame, Execution]:
+        """The first cases and seeds, for another study. What has to be simulated is recorded as a step of it."""
+        scratch = parent.workspace.store.scratch
+        simulator = self.setup.simulator(scratch / "cases")
+        tasks = self._tasks(simulator, n_cases, n_seeds)
+        execution = execute(simulator, tasks, pool, scratch, parent.progress)
+        results, outputs = self._results(tasks, execution, n_seeds)
+        for caveat in self._result_caveats(results, outputs, execution):
+            parent.warn(caveat)
+        if execution.n_calls:
+            params = {"seed": self.study.seed, "cases": n_cases, "seeds": n_seeds}
+            with parent.step(f"campaign of {n_cases} × {n_seeds}", "campaign", params) as child:
+                self._record(child, results, execution)
+                child.finish(
+                    Report(
+                        self.study.name, f"{execution.n_calls} simulations were run, and {execution.n_failed} failed."
+                    )
+                )
+        return results, execution
+
+    def _tasks(self, simulator: Simulator, n_cases: int, n_seeds: int) -> list[Task]:
+        seeded = [
+            (each, case_seed(self.study.seed, each, k)) for each in self.setup.inputs[:n_cases] for k in range(n_seeds)
+        ]
+        return make_tasks(simulator, seeded)
+
+    def _results(self, tasks: list[Task], execution: Execution, n_seeds: int) -> tuple[pd.DataFrame, list[str]]:
         """A row for each case and seed, in which a failed simulation has its reason and no numbers."""
-        case, seed = np.divmod(np.arange(len(tasks)), self.n_seeds)
+        case, seed = np.divmod(np.arange(len(tasks)), n_seeds)
         inputs = pd.DataFrame(self.cases.columns, index=range(self.cases.count)).iloc[case].reset_index(drop=True)
         for name in inputs.select_dtypes(object, exclude=str):
             if inputs[name].map(lambda cell: isinstance(cell, str)).any():  # Parquet takes one type a column
@@ -109,7 +136,7 @@ class CampaignJob(Job):
         tracked.recorder.log_artifact("results.csv", to_csv(results))
         tracked.recorder.log_artifact("results.parquet", parquet.getvalue())
         counts = {name: getattr(execution, name) for name in ("n_calls", "n_cached", "n_failed", "simulation_seconds")}
-        tracked.recorder.log_metrics({**counts, "n_cases": self.cases.count, "n_simulations": len(results)})
+        tracked.recorder.log_metrics({**counts, "n_cases": results["case"].nunique(), "n_simulations": len(results)})
 
     def _result_caveats(self, results: pd.DataFrame, outputs: list[str], execution: Execution) -> list[str]:
         caveats, failed = [], results[results["failure"] != ""]

@@ -23,6 +23,16 @@ class StructureJob(Job):
     study: StructureStudy
 
     def __init__(self, study: StructureStudy, origin: Origin) -> None:
+        if study.surrogate.tuning:
+            tuning = origin.earlier_run(study.surrogate.tuning, "surrogate.tuning", ("tuning",))
+            tuned = {
+                key: tuning.tags[f"best.{key}"]
+                for key in {"kernel", "trend", "transform"} - study.surrogate.model_fields_set
+            }
+            study = study.model_copy(
+                update={"surrogate": study.surrogate.model_copy(update={**tuned, "tuning": tuning.run_id})}
+            )
+            self.earlier_runs = {"surrogate.tuning": tuning.run_id}
         self.sizing = build_sizing(study)
         space = self.sizing.space
         bounds = BoundKeys(

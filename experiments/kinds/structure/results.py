@@ -16,7 +16,6 @@ from rbdo.structure.strength import NORSOK_SLENDERNESS
 from rbdo.surrogates.scores import worst_scores
 
 
-
 def _listed(names: list[str], most: int = 14) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from experiments.schema import Fraction, InputFile, Positive, Section
+from experiments.schema import Fraction, InputFile, Positive, Section, Text
 from experiments.turbine_schema import Conditions, TurbineStudy, WaveKeys
 from experiments.variables import Variable
 from rbdo.errors import suggest
@@ -113,6 +113,9 @@ class VariableKeys(Section):
 
 
 class SurrogateKeys(Section):
+    tuning: Text | None = Field(
+        default=None, description="A tuning run, whose best kernel, trend and transform to take."
+    )
     kernel: KernelName = "matern32"
     trend: Trend = "linear"
     transform: Transform = "log"

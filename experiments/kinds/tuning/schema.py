@@ -1,0 +1,54 @@
+"""The keys of a tuning study."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from experiments.schema import Fraction, Section
+from experiments.training_data import DataStudy
+from rbdo.surrogates.bases import Trend
+from rbdo.surrogates.gaussian_process import MAX_POINTS, NoiseModel, Transform
+from rbdo.surrogates.kernels import KernelName
+
+Points = Annotated[int, Field(ge=10, le=MAX_POINTS)]
+Seeds = Annotated[int, Field(ge=1)]
+
+
+class SearchKeys(Section):
+    kernel: list[KernelName] = Field(
+        default=["matern32", "matern52", "squared_exponential", "exponential", "rational_quadratic"], min_length=1
+    )
+    trend: list[Trend] = Field(default=["constant", "linear", "quadratic", "none"], min_length=1)
+    transform: list[Transform] = Field(default=["none", "log"], min_length=1)
+    noise: list[NoiseModel] = Field(default=["fitted", "varying", "repeats"], min_length=1)
+    points: tuple[Points, Points] | None = Field(
+        default=None, description="Fewest and most; by default up to all, or 600."
+    )
+    seeds: tuple[Seeds, Seeds] | None = Field(default=None, description="Likewise.")
+
+    @model_validator(mode="after")
+    def _rising(self) -> Self:
+        for key in ("points", "seeds"):
+            if (pair := getattr(self, key)) and pair[0] > pair[1]:
+                raise ValueError(f".{key} is {list(pair)}. Put the smaller first.")
+        return self
+
+
+class TuningStudy(DataStudy):
+    trials: int = Field(default=40, ge=1, le=10_000)
+    objective: Literal["error", "front"] | None = Field(
+        default=None, description='"front" where there is a target_nrmse.'
+    )
+    target_nrmse: Fraction | None = Field(default=None, description="Find the cheapest design that meets it.")
+    coverage_tolerance: Fraction = Field(
+        default=0.1, description="By which that design's coverages may miss their levels."
+    )
+    workers: int = Field(
+        default=1, ge=1, le=64, description="Trials at a time. With more than one, the search is not repeatable."
+    )
+    search: SearchKeys = SearchKeys()
+
+    @model_validator(mode="after")
+    def _objective_follows_the_target(self) -> Self:
+        self.objective = self.objective or ("error" if self.target_nrmse is None else "front")
+        return self

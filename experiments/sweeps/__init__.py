@@ -1,0 +1,1 @@
+"""`[sweep]`: any study, run at many values of its keys."""
