@@ -163,7 +163,7 @@ def solve(
     max_iterations: int = 200,
     callback: Callback = silent,
 ) -> Solution:
-    """A local optimum. With `correct_targets`, the method's targets are moved until the sampled β meet the true ones."""
+    """A local optimum. With `correct_targets`, the targets move until each sampled β meets its true one."""
     steps = count()
 
     def numbered(step: Step) -> None:

@@ -220,7 +220,7 @@ def _from_estimate(method: str, estimate: Estimate, of_safety: bool, effort: Eff
     if not estimate.converged:
         return replace(
             result,
-            failure=f"AK-MCS had not learnt the failure surface when its calls ran out; it stood at pf = {result.pf:.3g}.",
+            failure=f"AK-MCS ran out of calls before it learnt the failure surface, at pf = {result.pf:.3g}.",
         )
     if estimate.is_bound and of_safety:
         result.caveats.append(f"Every sample failed. With 95% confidence, pf is within {p:.1e} of 1.")

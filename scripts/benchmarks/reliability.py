@@ -1,0 +1,92 @@
+"""The reliability methods beside OpenTURNS's."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import openturns as ot
+
+from rbdo.reliability.analysis import analyse
+from rbdo.reliability.estimate import Effort
+from scripts.benchmarks import openturns_peer
+from scripts.benchmarks.measure import process, show
+from scripts.benchmarks.problems import HARD, REFERENCE, Problem, build
+
+_N_SEEDS, _ACCURATE = 5, 0.075  # RMS error that a coefficient of variation of 0.05 nearly always meets
+Trial = tuple[float, float, float]  # milliseconds, RMS error, calls
+
+
+def _trial(estimate: Callable[[int], tuple[float, int]], exact: float) -> Trial:
+    rows = []
+    for seed in range(_N_SEEDS):
+        started = time.perf_counter()
+        try:
+            pf, calls = estimate(seed)
+        except (RuntimeError, TypeError):  # how OpenTURNS says that a search failed
+            return np.inf, np.inf, 0
+        rows.append((1e3 * (time.perf_counter() - started), pf / exact - 1, calls))
+        if not abs(rows[-1][1]) < 0.3 or rows[-1][0] > 2000:
+            break
+    times, errors, counts = np.array(rows).T
+    return float(np.median(times)), float(np.sqrt(np.mean(errors**2))), float(np.median(counts))
+
+
+def _ours(problem: Problem, method: str, n_starts: int) -> Trial:
+    model, joint = build(problem)
+
+    def estimate(seed: int) -> tuple[float, int]:
+        result = analyse(model, joint, method, rng=seed, effort=Effort(max_calls=2_000_000), n_starts=n_starts)
+        return result.pf, result.n_calls
+
+    return _trial(estimate, problem[2])
+
+
+def _theirs(problem: Problem, method: str) -> Trial:
+    event = openturns_peer.event_of(problem)
+
+    def estimate(seed: int) -> tuple[float, int]:
+        ot.RandomGenerator.SetSeed(seed)
+        before = event.getFunction().getCallsNumber()
+        return openturns_peer.METHODS[method](event), event.getFunction().getCallsNumber() - before
+
+    return _trial(estimate, problem[2])
+
+
+def _best(trials: dict[str, Trial]) -> tuple[str, Trial]:
+    """The fastest that is accurate, or else the most accurate."""
+    return min(
+        trials.items(),
+        key=lambda pair: (0, pair[1][0]) if pair[1][1] <= _ACCURATE else (1, np.nan_to_num(pair[1][1], nan=9)),
+    )
+
+
+def against_openturns(folder: Path) -> None:
+    ot.Log.Show(ot.Log.NONE)
+    ot.TBB.Disable()
+    ratios = []
+    for name, problem in REFERENCE.items():
+        theirs = _best({method: _theirs(problem, method) for method in openturns_peer.METHODS})
+        ours = {method: _ours(problem, method, 0) for method in openturns_peer.METHODS}
+        ours["auto"] = _ours(problem, "auto", 8)
+        cells = [
+            f"{method}: {error:.1%}, {calls:,.0f}, {ms:.1f} ms"
+            for method, (ms, error, calls) in (theirs, _best(ours), ("auto", ours["auto"]))
+        ]
+        ratios.append([theirs[1][0] / _best(ours)[1][0], theirs[1][0] / ours["auto"][0]])
+        print(f"| {name} |", " | ".join(cells), f"| {ratios[-1][0]:.1f}× |", flush=True)
+    best, auto = np.exp(np.log(ratios).mean(axis=0))
+    n_faster = int((np.array(ratios)[:, 0] >= 1).sum())
+    figure = f"{best:.1f}× (auto {auto:.1f}×), no slower on {n_faster} of {len(ratios)}"
+    show("Best method against OpenTURNS's best, geometric mean", figure, "all", n_faster == len(ratios))
+    setup = "from scripts.benchmarks.problems import *; from rbdo.reliability.analysis import *"
+    run = process("-c", f"{setup}; analyse(*build(REFERENCE['RP8']), 'monte_carlo', effort=Effort(1e-4, 10**8))")
+    show("1e8 samples of six variables", f"{run.seconds:.0f} s, {run.megabytes:.0f} MB", "1 GB", run.megabytes < 1000)
+
+
+def coverage(folder: Path) -> None:
+    """The table of docs/reliability.md: auto over 100 seeds."""
+    for name, problem in (REFERENCE | HARD).items():
+        results = [analyse(*build(problem), rng=seed) for seed in range(100)]
+        held = sum(each.interval[0] <= problem[2] <= each.interval[1] for each in results)
+        print(f"| {name} | {max(abs(each.pf / problem[2] - 1) for each in results):.1%} | {held} |", flush=True)

@@ -1,0 +1,81 @@
+from pathlib import Path
+
+import pytest
+from scipy.special import ndtr
+
+VARIABLES = """
+[variables]
+R = { distribution = "normal", mean = 10, std = 2 }
+S = { distribution = "normal", mean = 4, std = 1.5 }
+"""
+
+
+def study(write, keys):
+    return write("s.toml", f'kind = "reliability"\n{keys}\n{VARIABLES}')
+
+
+def test_a_formula_with_its_metrics_and_plots(rbdo, write, workspace):
+    run = rbdo("run", study(write, 'limit_state = "R - S"'), "--json").json
+    metrics = run["metrics"]
+    assert metrics["pf_lower"] < metrics["pf"] == pytest.approx(ndtr(-2.4), rel=0.1)
+    assert (metrics["beta_form"], metrics["importance.R"], metrics["sensitivity.R.mean"]) == pytest.approx(
+        (2.4, 0.64, 0.4), rel=1e-4
+    )
+    assert {"plots/failure-surface.png", "plots/convergence.png", "plots/importance.png"} <= set(run["artifacts"])
+
+
+@pytest.mark.parametrize(
+    "body", ["R - S", "R - S if R > S else -math.sqrt(S - R)", "np.min([R - S, 9 + 0 * R]) + 0 * R"]
+)
+def test_python_functions_whether_or_not_they_take_arrays(rbdo, write, workspace, body):
+    write("model.py", f"import math, numpy as np\ndef g(R, S):\n    return {body}")
+    run = rbdo("run", study(write, 'method = "monte_carlo"\nlimit_state.python = "model.py:g"'), "--json").json
+    assert run["metrics"]["beta"] == pytest.approx(2.4, abs=0.06) and "input.limit_state.python.sha256" in run["tags"]
+
+
+def test_a_costly_function_takes_few_calls_and_is_cached(rbdo, write, workspace):
+    write("model.py", "def g(R, S):\n    return R - S")
+    path = study(write, 'limit_state = { python = "model.py:g", costly = true }')
+    first, second = (rbdo("run", path, "--json").json["metrics"] for _ in range(2))
+    assert first["beta"] == second["beta"] == pytest.approx(2.4, abs=0.02)
+    assert (second["n_calls"], second["n_cached"]) == (0, first["n_calls"]) and first["n_calls"] < 40
+
+
+def test_no_convergence_is_status_3_and_a_bound_is_a_warning(rbdo, write, workspace):
+    failed = rbdo("run", study(write, 'method = "form"\nlimit_state = "1 + R**2"'), "--json")
+    assert (failed.status, failed.json["metrics"]["beta"]) == (3, None)
+    bound = rbdo("run", study(write, 'limit_state = "1 + R**2"'), "--json")
+    assert bound.status == 0 and bound.json["metrics"]["pf"] > 0 and "upper bound" in bound.err
+
+
+def test_the_bundled_system_and_optimisation(rbdo, workspace):
+    assert rbdo("run", "four-branch", "--json").json["metrics"]["pf_system"] == pytest.approx(2.2228e-3, rel=0.1)
+    metrics = rbdo("run", "youn-choi", "--json").json["metrics"]
+    assert (metrics["uncorrected_design.d1"], metrics["uncorrected_cost"]) == pytest.approx((3.43908, 6.7257), rel=1e-4)
+    assert metrics["beta_verified"] == pytest.approx(3, abs=0.011)
+
+
+@pytest.mark.parametrize(
+    ("name", "assignment", "message"),
+    [
+        ("resistance-load", "variables.R.mean=-3", "variables.R.mean is -3, but a lognormal"),
+        ("resistance-load", 'correlation=[["R", "S", -0.99]]', "correlation[0], of R and S, is -0.99"),
+        (
+            "resistance-load",
+            'correlation=[["R", "S", 0.9], ["R", "U", 0.9], ["S", "U", -0.9]]',
+            "not positive definite",
+        ),
+        ("resistance-load", "limit_state=R - Q", "limit_state uses Q"),
+        ("resistance-load", "limit_state=R.__class__", "limit_state has"),
+        ("resistance-load", "limit_state=R > S", "Write a margin"),
+        ("resistance-load", "variables.S.distribution=gumble", "Did you mean gumbel?"),
+        ("resistance-load", "variables.S.cov=0.1", "variables.S.std and cov are both given"),
+        ("youn-choi", "variables.x1.mean=d3", "variables.x1 uses d3"),
+        ("youn-choi", "design.d1.start=20", "design.d1.start is 20"),
+        ("youn-choi", "cost=x1", "cost uses x1"),
+    ],
+)
+def test_bad_input_gets_status_2_with_the_place(rbdo, name, assignment, message):
+    result = rbdo("run", name, "--set", assignment)
+    assert result.status == 2 and message in result.err
+    assert not Path("rbdo-workspace").exists()
