@@ -4,7 +4,8 @@ import hashlib
 import os
 import subprocess
 import sys
-from contextlib import contextmanager
+import time
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -47,11 +48,24 @@ def _install(extras: str) -> None:
         stamps[-1].write_text(wanted)
 
 
+def _drop_stale_compiled_code() -> None:
+    """Numba renews a function when its own file changes, but not when one that it calls does."""
+    library = ROOT / "rbdo"
+    folders = [library / name for name in ("environment", "turbine", "structure")]
+    sources = [library / "constants.py", *(path for folder in folders for path in folder.glob("*.py"))]
+    changed = max(path.stat().st_mtime for path in sources)
+    for index in (path for folder in folders for path in folder.glob("__pycache__/*.nbi")):
+        with suppress(OSError):  # another command may have removed it
+            if index.stat().st_mtime < changed <= time.time():
+                index.unlink()
+
+
 def run_python(arguments: list, extras: str = "") -> None:
     """Hand this process over to the environment's Python, installing it first if need be."""
     if sys.version_info < (3, 11):  # noqa: UP036 - this runs on whatever Python the user has
         sys.exit(f"error: wind-rbdo needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
     _install(extras)
+    _drop_stale_compiled_code()
     # -P keeps a folder named `experiments` or `tracking` where the user stands from hiding ours.
     command = [str(PYTHON), "-P", *arguments]
     if os.name == "nt":

@@ -55,6 +55,10 @@ class RunRecord:
         numbered = ((key.removeprefix(WARNING), text) for key, text in self.tags.items() if key.startswith(WARNING))
         return [text for _, text in sorted(numbered, key=lambda pair: (len(pair[0]), pair[0]))]
 
+    def __getitem__(self, key: str) -> Any:
+        """By the keys of the command line's JSON."""
+        return self.to_dict()[key]
+
     def to_dict(self, whole: bool = True) -> dict[str, Any]:
         """Ready for JSON, with None for a number that is not finite. `whole` adds artifacts and children."""
         summary: dict[str, Any] = {

@@ -219,8 +219,16 @@ def _text_rows(text: str, path: Path) -> Rows:
         raise InputError(f"{path} is not a table ({error}). Check its quotation marks.") from None
 
 
+def _is_comment(cells: list[str]) -> bool:
+    """A row of numbers that starts with #DIV/0! or #12 is data, and must not vanish."""
+    marked = cells[0] == "#" or cells[0].startswith("# ")
+    return marked or (
+        cells[0].startswith("#") and cells[0].lower() not in _EMPTY and not any(map(_NUMERIC.fullmatch, cells))
+    )
+
+
 def _is_data(cells: list[str]) -> bool:
-    return any(_NUMERIC.fullmatch(cell) for cell in cells) and not cells[0].startswith("#")
+    return any(_NUMERIC.fullmatch(cell) for cell in cells) and not _is_comment(cells)
 
 
 def _filled_width(cells: list[str]) -> int:
@@ -249,7 +257,8 @@ def _header_position(rows: Rows, width: int) -> int | None:
 
 def _is_units(cells: list[str], headers: list[str]) -> bool:
     short = all(_UNIT.fullmatch(cell.lstrip("#")) for cell in cells if cell)
-    return short and not _is_data(cells) and cells != headers
+    missing = any(cell.lower() in _EMPTY - {"", "-"} for cell in cells)
+    return short and not missing and not _is_data(cells) and cells != headers
 
 
 def _find_table(rows: Rows, path: Path, decimal_mark: DecimalMark) -> Table:
@@ -269,7 +278,7 @@ def _find_table(rows: Rows, path: Path, decimal_mark: DecimalMark) -> Table:
     if body and _is_units(body[0][1], headers):
         stated = [cell.strip("#[]() ") for cell in body.pop(0)[1]] + [""] * len(headers)
         units = [below or beside for beside, below in zip(units, stated, strict=False)]
-    body = [(line, cells) for line, cells in body if not cells[0].startswith("#")]
+    body = [(line, cells) for line, cells in body if not (cells[0].startswith("#") and _is_comment(cells))]
     if not body:
         raise InputError(f"{path} holds no rows below its header. Give one row or more.")
     for line, cells in body:

@@ -59,6 +59,8 @@ def average_until_precise(
     while True:
         left = (effort.max_calls - (limit_state.calls.total - start)) // calls_per_draw
         terms, from_nan = draw(int(np.clip(min(batch, left), 2, max(limit_state.block // calls_per_draw, 2))))
+        if not n:
+            history += _early_history(terms, start, limit_state.calls.total)
         scale = scale or float(terms.max())  # squares of tiny terms would underflow
         n, hits, terms = n + len(terms), hits + int(np.count_nonzero(terms)), terms / (scale or 1)
         total, squares, undefined = (
@@ -68,7 +70,7 @@ def average_until_precise(
         )
         if hits:
             cov = float(np.sqrt(max(squares / total**2 - 1 / n, 0) * n / (n - 1)))
-            if not history or n > 1.2 * history[-1][0]:
+            if not history or limit_state.calls.total - start > 1.2 * (history[-1][0] - start):
                 history.append((limit_state.calls.total, scale * total / n, cov))
                 effort.callback(Step("Sampling", limit_state.calls.total, None, {"pf": history[-1][1], "pf_cov": cov}))
         spent = limit_state.calls.total - start >= effort.max_calls - calls_per_draw
@@ -79,3 +81,14 @@ def average_until_precise(
         return Estimate.bound(n)
     pf = min(float(scale * total / n), 1.0)
     return Estimate(pf, cov, False, float(undefined / total), [*history, (limit_state.calls.total, pf, cov)])
+
+
+def _early_history(terms: Array, first_call: int, last_call: int) -> list[tuple[int, float, float]]:
+    """Estimates from growing parts of the first batch, which is often the only one."""
+    mixed, history = np.random.default_rng(0).permutation(terms) / (terms.max() or 1), []
+    for share in (0.05, 0.15, 0.3, 0.6):
+        part = mixed[: max(int(share * len(terms)), 2)]
+        if mean := part.mean():
+            calls = int(first_call + share * (last_call - first_call))
+            history.append((calls, float(mean * terms.max()), float(part.std() / mean / np.sqrt(len(part)))))
+    return history

@@ -38,7 +38,9 @@ def test_a_costly_function_takes_few_calls_and_is_cached(rbdo, write, workspace)
     path = study(write, 'limit_state = { python = "model.py:g", costly = true }')
     first, second = (rbdo("run", path, "--json").json["metrics"] for _ in range(2))
     assert first["beta"] == second["beta"] == pytest.approx(2.4, abs=0.02)
-    assert (second["n_calls"], second["n_cached"]) == (0, first["n_calls"]) and first["n_calls"] < 40
+    assert (second["n_calls"], second["n_cached"]) == (0, first["n_calls"] + first["n_cached"]) and first[
+        "n_calls"
+    ] < 40
 
 
 def test_no_convergence_is_status_3_and_a_bound_is_a_warning(rbdo, write, workspace):

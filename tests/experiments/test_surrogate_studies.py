@@ -100,7 +100,7 @@ def test_tuning_asks_a_simulator_for_the_cheapest_design(rbdo, write, workspace)
     campaign = '[campaign]\nsimulator.python = "model.py:model"\ndoe = { points = 60, u = [0, 3], b = [0, 3] }'
     run = rbdo("run", write("t.toml", f'kind = "tuning"\n{keys}{campaign}'), "--json").json
     trials = pd.read_csv(run["artifacts"]["trials.csv"])
-    assert run["metrics"]["n_calls"] == 60 + 2 * 40
+    assert run["metrics"]["n_calls"] <= trials["points"].max() + 2 * 40 < trials["points"].sum()
     assert run["metrics"]["best.simulations"] < 40 and run["metrics"]["search_nrmse"] <= 0.03
     assert run["metrics"]["best.simulations"] in set(trials["simulations"])
 

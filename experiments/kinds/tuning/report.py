@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
+from matplotlib.ticker import LogLocator
 
 from experiments.kinds.tuning.schema import TuningStudy
 from experiments.kinds.tuning.search import CHOICES
@@ -31,6 +32,9 @@ def _search_figure(
             errors.axhline(100 * study.target_nrmse, color=RED, ls="--", lw=1, label="target")
         errors.set(xscale="log", xlabel="Simulations", ylabel="NRMSE [%]")
         errors.set_ylim(top=min(errors.get_ylim()[1], 300 * front["nrmse"].max()))
+        errors.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        errors.xaxis.set_major_formatter("{x:g}")
+        errors.minorticks_off()
         errors.legend()
         shares.barh(list(importances)[::-1], [100 * value for value in importances.values()][::-1], color=BLUE)
         shares.set(xlabel="Importance for the error [%]")
@@ -86,7 +90,7 @@ def build_report(
         f"{lead} {design}. On rows that the search never used, its NRMSE is {scores['nrmse']:.2%}. "
         f"{scatter_sentence(scores)}"
     )
-    front, columns = _front(trials), ["trial", *CHOICES, "points", "seeds", "simulations"]
+    front, columns = _front(trials), ["trial", *CHOICES, "points", "seeds"]
     rows = [
         [*row[columns], f"{row['nrmse']:.2%}", f"{row['coverage_50']:.2f}", f"{row['coverage_95']:.2f}"]
         for _, row in front.iterrows()

@@ -83,10 +83,13 @@ class Search:
             if not self.optuna.trials:
                 space = study.search
                 assert space.points and space.seeds
-                self.optuna.enqueue_trial(
-                    {key: getattr(space, key)[0] for key in CHOICES}
-                    | {"points": space.points[1], "seeds": space.seeds[1]}
-                )
+                # A sound first trial; a search for the cheapest design should not begin by paying for the dearest.
+                sizes = {key: getattr(space, key) for key in ("points", "seeds")}
+                first = {
+                    key: round((pair[0] * pair[1]) ** 0.5) if study.objective == "front" else pair[1]
+                    for key, pair in sizes.items()
+                }
+                self.optuna.enqueue_trial({key: getattr(space, key)[0] for key in CHOICES} | first)
 
     def ended(self) -> list[FrozenTrial]:
         return list(self.optuna.get_trials(deepcopy=False, states=ENDED))

@@ -60,6 +60,8 @@ def test_an_ambiguous_comma_is_refused_until_a_key_settles_it(write):
     [
         ("hs,tp\n1,5\nhigh,6\n", 'row 3, column hs is "high"'),
         ("hs,tp\n1,5\n,6\n", "row 3, column hs is empty"),
+        ("hs,tp\n1,5\n#DIV/0!,6\n", "row 3, column hs"),
+        ("hs,tp\nNA,NA\n1,6\n", "row 2, column hs"),
         ("hs,tp\n1_0,5\n", "not a number"),
         ("hs,tp\ninf,5\n", "row 2"),
         ("hs,tp\n1,5\n1,5\n1,5,7\n", "row 4 has 3 cells"),
