@@ -3,7 +3,6 @@
 import hashlib
 import json
 import sqlite3
-import sys
 import time
 from collections.abc import Iterable
 from pathlib import Path
@@ -69,7 +68,7 @@ class Cache:
         if not isinstance(series, bytes | None) or _checksum(key, text, series).encode() != row[3]:
             self.n_damaged += 1
             return None
-        return Result({sys.intern(name): value for name, value in json.loads(text).items()}, series, None, seconds)
+        return Result(json.loads(text), series, None, seconds)
 
     def put(self, results: Iterable[tuple[str, Result]]) -> None:
         texts = [(key, json.dumps(result.values), result) for key, result in results]

@@ -26,7 +26,7 @@ class Task:
 class Result:
     """`series` is a Parquet file's content, where time series were asked for."""
 
-    values: dict[str, float] = field(default_factory=dict)
+    values: Mapping[str, float] = field(default_factory=dict)
     series: bytes | None = None
     failure: str | None = None
     seconds: float = 0.0

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammaln, log_ndtr, ndtr, ndtri, ndtri_exp
+from scipy.special import gammaln, ndtr, ndtri, ndtri_exp
 
 from rbdo.arrays import Array
 from rbdo.errors import InputError
@@ -14,6 +14,12 @@ from rbdo.errors import InputError
 # Quadrature over a standard normal variable.
 NORMAL_NODES, NORMAL_WEIGHTS = np.polynomial.hermite_e.hermegauss(48)
 NORMAL_WEIGHTS /= NORMAL_WEIGHTS.sum()
+
+
+def _hazard(u: ArrayLike) -> Array:
+    """-log(1 - Φ(u)), from the nearer tail; several times faster than SciPy's log_ndtr."""
+    tail = np.maximum(ndtr(-np.abs(u)), 1e-320)
+    return np.where(np.asarray(u) > 0, -np.log(tail), -np.log1p(-tail))
 
 
 class Distribution(ABC):
@@ -87,7 +93,7 @@ class Gumbel(Distribution):
         self.mean, self.std = location + np.euler_gamma * scale, scale * np.pi / np.sqrt(6)
 
     def from_standard(self, u: ArrayLike) -> Array:
-        return self.location - self.scale * np.log(np.maximum(-log_ndtr(u), 1e-320))
+        return self.location - self.scale * np.log(_hazard(np.negative(u)))
 
     def to_standard(self, x: ArrayLike) -> Array:
         with np.errstate(over="ignore"):
@@ -104,7 +110,7 @@ class Weibull(Distribution):
         self.std = scale * np.exp(first) * np.sqrt(np.expm1(second - 2 * first))
 
     def from_standard(self, u: ArrayLike) -> Array:
-        return self.location + self.scale * (-log_ndtr(np.negative(u))) ** (1 / self.shape)
+        return self.location + self.scale * _hazard(u) ** (1 / self.shape)
 
     def to_standard(self, x: ArrayLike) -> Array:
         return -ndtri_exp(-((np.maximum(np.asarray(x) - self.location, 0) / self.scale) ** self.shape))

@@ -37,26 +37,30 @@ def design_point_result(event: Any, analysis: Any = ot.FORM) -> Any:
     return search.getResult()
 
 
-def _simulate(algorithm: Any, block: int) -> float:
-    algorithm.setMaximumCoefficientOfVariation(0.05)
+def _sampled(algorithm: Any, block: int, most_blocks: int) -> tuple[float, int]:
     algorithm.setBlockSize(block)
-    algorithm.setMaximumOuterSampling(_MAX_CALLS // block)
+    algorithm.setMaximumOuterSampling(most_blocks)
     algorithm.run()
-    return algorithm.getResult().getProbabilityEstimate()
+    result = algorithm.getResult()
+    return result.getProbabilityEstimate(), result.getOuterSampling() * result.getBlockSize()
 
 
-def _subset(event: Any) -> float:
-    algorithm = ot.SubsetSampling(event)
-    algorithm.setBlockSize(1000)
-    algorithm.setMaximumOuterSampling(20)
-    algorithm.run()
-    return algorithm.getResult().getProbabilityEstimate()
+def _simulate(algorithm: Any, block: int) -> tuple[float, int]:
+    algorithm.setMaximumCoefficientOfVariation(0.05)
+    return _sampled(algorithm, block, _MAX_CALLS // block)
 
 
-METHODS: dict[str, Callable[[Any], float]] = {
-    "form": lambda event: design_point_result(event).getEventProbability(),
-    "sorm": lambda event: design_point_result(event, ot.SORM).getEventProbabilityHohenbichler(),
+def _searched(event: Any, second_order: bool) -> tuple[float, int]:
+    """Its gradients are symbolic, so they cost it no calls."""
+    result = design_point_result(event, ot.SORM if second_order else ot.FORM)
+    pf = result.getEventProbabilityHohenbichler() if second_order else result.getEventProbability()
+    return pf, result.getOptimizationResult().getCallsNumber()
+
+
+METHODS: dict[str, Callable[[Any], tuple[float, int]]] = {
+    "form": lambda event: _searched(event, False),
+    "sorm": lambda event: _searched(event, True),
     "importance": lambda event: _simulate(ot.PostAnalyticalImportanceSampling(design_point_result(event)), 250),
     "monte_carlo": lambda event: _simulate(ot.ProbabilitySimulationAlgorithm(event, ot.MonteCarloExperiment()), 1000),
-    "subset": _subset,
+    "subset": lambda event: _sampled(ot.SubsetSampling(event), 1000, 20),
 }

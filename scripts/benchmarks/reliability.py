@@ -47,8 +47,7 @@ def _theirs(problem: Problem, method: str) -> Trial:
 
     def estimate(seed: int) -> tuple[float, int]:
         ot.RandomGenerator.SetSeed(seed)
-        before = event.getFunction().getCallsNumber()
-        return openturns_peer.METHODS[method](event), event.getFunction().getCallsNumber() - before
+        return openturns_peer.METHODS[method](event)
 
     return _trial(estimate, problem[2])
 
