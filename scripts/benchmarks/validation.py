@@ -90,7 +90,7 @@ def report(data: Path, picture: Path) -> None:
         if row.turbulence_intensity and not row.idling:
             for name in ("mudline_my", "tower_base_my", "tower_base_mx"):
                 frequency, reference = welch(theirs[name], 20, nperseg=2000)
-                own = welch([run.channels[name] for run in ours], 20, nperseg=2000)[1].mean(axis=0)
+                own = welch(np.array([run.channels[name] for run in ours]), 20, nperseg=2000)[1].mean(axis=0)
                 spectra.setdefault(name, []).append([reference, own])
     ratios = pd.DataFrame(rows).infer_objects()
     working, idling = operating(ratios), ratios[ratios["idling"]].iloc[0]
