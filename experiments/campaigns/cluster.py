@@ -5,6 +5,7 @@ import pickle
 import queue
 import threading
 from collections.abc import Sequence
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, Self
@@ -101,4 +102,6 @@ class ClusterPool:
             result: Result = future.result()
         except KilledWorker:
             return Result(failure="crashed: several Dask workers died while running it")
+        except (OSError, CancelledError):
+            raise self._lost() from None
         return result

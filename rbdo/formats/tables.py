@@ -248,6 +248,8 @@ def _header_position(rows: Rows, width: int) -> int | None:
         if _is_data(cells) and filled > width // 2 and best is not None:
             break
         mostly_text = sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells) < filled / 2
+        if best is not None and all(cell.lower() in _EMPTY for cell in cells):
+            continue
         if mostly_text and _filled_width(cells) >= width and filled >= best_filled:
             if best == position - 1 and filled == best_filled and _is_units(cells, rows[best][1]):
                 continue

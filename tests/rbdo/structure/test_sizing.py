@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from rbdo.optimization.factorized import FactorizedSettings
 from rbdo.structure.design_space import DesignSpace
@@ -30,12 +31,13 @@ def test_the_optimum_meets_its_target_and_fatigue_governs(sizing, optimum):
     assert sizing.names[optimum.verified.governing].startswith("fatigue")
 
 
-def test_the_check_agrees_with_plain_monte_carlo(sizing, optimum):
-    rng, state = np.random.default_rng(5), optimum.verified.governing
+def test_the_check_agrees_with_quadrature(sizing, optimum):
+    state, (nodes, weights) = optimum.verified.governing, np.polynomial.hermite_e.hermegauss(7)
+    grid = np.indices((7, 7, 7)).reshape(3, -1).T
     sampler = _Sampler(sizing.model(), sizing.uncertainty, lambda step: None, "")
-    damage = sampler.shortlisted(optimum.design)(rng.standard_normal((800, 3)))[:, state]
-    resistance = np.sort(rng.lognormal(-0.0431, 0.2936, 4_000_000))
-    assert optimum.verified.pf[state] == pytest.approx(np.searchsorted(resistance, damage).mean() / 4e6, rel=0.25)
+    failing = stats.lognorm.cdf(sampler.shortlisted(optimum.design)(nodes[grid])[:, state], 0.2936, 0, np.exp(-0.0431))
+    expected = np.average(failing, weights=weights[grid].prod(axis=1))
+    assert optimum.verified.pf[state] == pytest.approx(expected, rel=0.15)
 
 
 def test_the_shortlist_of_hot_spots_loses_nothing(sizing, optimum):
