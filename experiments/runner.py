@@ -51,8 +51,7 @@ def prepare(study: StudySource, settings: Mapping[str, Any] | None = None, works
 
 def run_job(job: Job, workspace: Workspace, progress: Callback = silent, tags: Mapping[str, str] = {}) -> RunRecord:
     progress(Step("Opening the workspace", 0))
-    kind, tags = "sweep" if job.study.sweep else job.study.kind, {**study_tags(job.study), **tags}
-    tags |= {f"input.{key}.run": run_id for key, run_id in job.earlier_runs.items()}
+    kind, tags = "sweep" if job.study.sweep else job.study.kind, {**study_tags(job.study, job.earlier_runs), **tags}
     with (
         terminate_as_interrupt(),
         # The matrices are small: more threads only slow them, and would change the last digits.

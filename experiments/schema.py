@@ -1,12 +1,26 @@
 """What all study files share."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    SerializationInfo,
+    ValidationInfo,
+    field_validator,
+)
 
-from rbdo.errors import InputError
+from rbdo.environment.site import Site
+from rbdo.environment.site_file import bundled_sites, read_site
+from rbdo.errors import InputError, suggest
 from tracking import RunRecord, Workspace, WorkspaceError
 from tracking.records import STEP, flatten
 
@@ -39,6 +53,16 @@ class Origin:
         if record.status != "FINISHED":
             raise InputError(f"{key} names a run that is {record.status}. Give one that is FINISHED.")
         return record
+
+
+def is_run_id(name: object, origin: Origin) -> bool:
+    return bool(re.fullmatch("[0-9a-fA-F]{4,32}", str(name))) and not origin.locate(str(name)).exists()
+
+
+def artifact_of(record: RunRecord, name: str) -> Path:
+    if name not in record.artifacts:
+        raise InputError(f"Run {record.run_id[:8]} has lost its artifact {name}. Run it again.")
+    return Path(record.artifacts[name])
 
 
 def origin_of(info: ValidationInfo) -> Origin:
@@ -86,11 +110,45 @@ Positive = Annotated[float, Field(gt=0)]
 Text = Annotated[str, BeforeValidator(_as_text)]
 
 
+@dataclass(frozen=True)
+class NamedSite:
+    """A site, and how the study names it: a bundled name, a file, or a run's whole id."""
+
+    model: Site
+    source: str | Path
+    is_run: bool = False
+
+
+def _named_site(name: Any, info: ValidationInfo) -> NamedSite:
+    if isinstance(name, NamedSite):
+        return name
+    origin, text, bundled = origin_of(info), str(name).strip(), bundled_sites()
+    try:
+        if text.lower() in bundled:
+            return NamedSite(read_site(bundled[text.lower()]), text.lower())
+        if is_run_id(text, origin):
+            record = origin.earlier_run(text, "site", ("site",))
+            return NamedSite(read_site(artifact_of(record, "site.toml")), record.run_id, True)
+        if Path(text).suffix or origin.locate(text).is_file():
+            path = existing_file(text, info)
+            return NamedSite(read_site(path), path)
+    except InputError as error:
+        raise ValueError(f": {str(error).removeprefix('site: ')}") from None
+    raise ValueError(f'is "{text}", which is no bundled site, site file or run id. {suggest(text, bundled)}')
+
+
+def _source_of(site: NamedSite, info: SerializationInfo) -> Any:
+    return str(site.source) if info.mode_is_json() else site.source
+
+
+SiteKey = Annotated[NamedSite, PlainValidator(_named_site, json_schema_input_type=str), PlainSerializer(_source_of)]
+
+
 class Study(Section):
     kind: str
     name: Text = Field(default="", description="The run's name; by default the study file's.")
     seed: int = Field(default=0, ge=0, description="Every random number follows from it.")
-    site: Text | None = Field(default=None, description="Tags the run, for comparing sites.")
+    site: SiteKey | None = Field(default=None, description="A bundled name, a site file or a site run's id.")
     tags: dict[str, Text] = Field(default={}, description="Your own labels on the run.")
     sweep: dict[str, Any] | None = Field(default=None, description="Dotted keys, each with the values to run.")
     decimal_mark: Literal["auto", ".", ","] = Field(
@@ -108,6 +166,10 @@ class Study(Section):
     def resolved(self) -> dict[str, Any]:
         """Every key with its value, as TOML can hold it."""
         return self.model_dump(mode="json", exclude_none=True, by_alias=True)
+
+    def site_name(self) -> str | None:
+        """What its runs are tagged with."""
+        return self.site.model.name if self.site else None
 
     def input_files(self) -> dict[str, Path]:
         """The files that it reads, by dotted key."""

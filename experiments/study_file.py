@@ -13,6 +13,7 @@ from experiments.schema import Origin
 from experiments.validation import validate
 from rbdo.errors import InputError, suggest
 from rbdo.formats.text import read_text
+from rbdo.formats.toml import read_toml
 from tracking.records import flatten
 
 StudySource = str | os.PathLike[str] | Mapping[str, Any]
@@ -39,23 +40,6 @@ def find_study(name: str | os.PathLike[str]) -> Path:
     if path.suffix or len(path.parts) > 1:
         raise InputError(f"{path} does not exist. Check the path, or list the bundled studies with `rbdo studies`.")
     raise InputError(f'"{name}" is neither a file nor a bundled study. {suggest(str(name), bundled)}')
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path)
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise InputError(f"{path} is nested too deeply to be a study.") from None
-    except tomllib.TOMLDecodeError as error:
-        place = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().split("\n")[-1]
-        hint = "Text needs straight quotation marks, and decimals a point."
-        if "\\" in line:
-            hint = "Write a Windows path with forward slashes, or between single quotation marks."
-        elif "overwrite" in str(error) or "twice" in str(error):
-            hint = "Give each key and table once."
-        raise InputError(f"{path} is not valid TOML: {error}, in `{line.strip()[:100]}`. {hint}") from None
 
 
 def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
@@ -119,4 +103,4 @@ def make_job(content: dict[str, Any], origin: Origin) -> Job:
     try:
         return kind.prepare(study, origin)
     except InputError as error:
-        raise InputError(f"{origin.label}: {error}") from None
+        raise InputError("\n".join(f"{origin.label}: {line}" for line in str(error).split("\n"))) from None

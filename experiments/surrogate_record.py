@@ -4,8 +4,8 @@ import tempfile
 import warnings
 from pathlib import Path
 
+from experiments.schema import artifact_of
 from experiments.tracked import TrackedRun, versions
-from rbdo.errors import InputError
 from rbdo.surrogates import storage
 from rbdo.surrogates.surrogate import Surrogate
 from tracking import RunRecord
@@ -36,6 +36,4 @@ def log_surrogate(tracked: TrackedRun, surrogate: Surrogate) -> None:
 
 
 def load_surrogate(record: RunRecord) -> Surrogate:
-    if _ARTIFACT not in record.artifacts:
-        raise InputError(f"Run {record.run_id[:8]} has lost its artifact {_ARTIFACT}. Run it again.")
-    return storage.read_surrogate(record.artifacts[_ARTIFACT])
+    return storage.read_surrogate(artifact_of(record, _ARTIFACT))

@@ -19,7 +19,18 @@ if TYPE_CHECKING:
 
 # The metrics of a summary, where a run has them.
 _HEADLINE = (
-    *("beta", "pf", "beta_verified", "pf_verified", "pf_cov", "beta_system", "beta_new_seeds", "cost"),
+    *(
+        "beta",
+        "pf",
+        "beta_verified",
+        "pf_verified",
+        "pf_cov",
+        "beta_system",
+        "beta_annual",
+        "life_years",
+        "beta_new_seeds",
+        "cost",
+    ),
     *("mass_kg", "mass_ratio", "first_frequency_hz", "nrmse", "r2", "coverage_50", "coverage_90", "coverage_95"),
     *("n_calls", "n_cached", "n_failed"),
 )

@@ -13,6 +13,7 @@ import tomli_w
 import rbdo
 from experiments.report.page import Report, render
 from experiments.schema import Study
+from rbdo.environment.site_file import to_toml
 from rbdo.progress import Callback
 from tracking import Workspace
 from tracking.recorder import Recorder
@@ -27,15 +28,18 @@ def versions() -> dict[str, str]:
     return {"wind-rbdo": rbdo.__version__, "python": platform.python_version(), **libraries}
 
 
-def study_tags(study: Study) -> dict[str, str]:
+def study_tags(study: Study, earlier_runs: Mapping[str, str] = {}) -> dict[str, str]:
     """The tags of a study's run and of its steps."""
     try:
         user = getpass.getuser()
     except (KeyError, OSError):  # a container may have no name for its user
         user = "unknown"
+    if study.site and study.site.is_run:
+        earlier_runs = {**earlier_runs, "site": str(study.site.source)}
     return {
         **study.tags,
-        **({SITE: study.site} if study.site else {}),
+        **{f"input.{key}.run": run_id for key, run_id in earlier_runs.items()},
+        **({SITE: site} if (site := study.site_name()) else {}),
         **{f"version.{name}": number for name, number in versions().items()},
         "mlflow.user": user,
         "mlflow.source.name": "rbdo",
@@ -55,6 +59,8 @@ class TrackedRun:
         self.recorder.log_params(self.study.resolved())
         for key, path in self.study.input_files().items():
             self.recorder.log_input_file(key, path)
+        if self.study.site:
+            self.recorder.log_artifact("site.toml", to_toml(self.study.site.model))
 
     def warn(self, message: str) -> None:
         """A caveat, for the terminal, the run and the report alike."""
@@ -68,6 +74,14 @@ class TrackedRun:
         with self.recorder.child(name, kind, study_tags(self.study), step=True) as recorder:
             recorder.log_params({"seed": self.study.seed, **params})
             yield TrackedRun(recorder, self.workspace, self.study, self.progress)
+
+    @contextmanager
+    def part(self, study: Study, earlier_runs: Mapping[str, str] = {}) -> Iterator["TrackedRun"]:
+        """A child run that is a study in itself, such as one site of several."""
+        with self.recorder.child(study.name, study.kind, study_tags(study, earlier_runs), step=False) as recorder:
+            tracked = TrackedRun(recorder, self.workspace, study, self.progress)
+            tracked.log_study()
+            yield tracked
 
     def finish(self, report: Report) -> None:
         for figure in report.figures():

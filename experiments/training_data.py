@@ -1,7 +1,6 @@
 """Rows to fit a surrogate to: from a table, a campaign run, or a campaign that runs on demand."""
 
 import json
-import re
 from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,7 +13,7 @@ from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 from experiments.campaigns.executor import Pool
 from experiments.kinds.campaign.job import INPUTS_TAG, CampaignJob
 from experiments.kinds.campaign.schema import CampaignStudy
-from experiments.schema import Origin, Study, existing_file, origin_of
+from experiments.schema import Origin, Study, artifact_of, existing_file, is_run_id, origin_of
 from experiments.tracked import TrackedRun
 from rbdo.arrays import Array
 from rbdo.errors import InputError, suggest
@@ -24,7 +23,7 @@ from rbdo.surrogates.surrogate import point_groups
 
 
 def _file_or_run(name: Any, info: ValidationInfo) -> Path | str:
-    if re.fullmatch("[0-9a-fA-F]{4,32}", str(name)) and not origin_of(info).locate(str(name)).exists():
+    if is_run_id(name, origin_of(info)):
         return str(name)
     return existing_file(name, info)
 
@@ -48,6 +47,7 @@ class DataStudy(Study):
     def _campaign_follows_the_study(cls, given: Any) -> Any:
         if isinstance(given, dict) and isinstance(given.get("campaign"), dict):
             inherited = {"kind": "campaign", "name": given.get("name", ""), "seed": given.get("seed", 0)}
+            inherited |= {"site": given["site"]} if "site" in given else {}
             return {**given, "campaign": {**inherited, **given["campaign"]}}
         return given
 
@@ -148,7 +148,7 @@ class TrainingData:
         if isinstance(source, str):
             record = self._origin.earlier_run(source, key, ("campaign",))
             self.earlier_runs[key], known = record.run_id, json.loads(record.tags[INPUTS_TAG])
-            source = Path(record.artifacts.get("results.csv", f"results.csv of run {record.run_id}"))
+            source = artifact_of(record, "results.csv")
         table, study = read_table(source, self.study.decimal_mark), self.study
         table.index(study.output)
         self.inputs = self.inputs or [name for name in known if _varies(table, name)]

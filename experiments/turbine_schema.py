@@ -10,6 +10,7 @@ from experiments.schema import Fraction, Positive, Section, Study, existing_file
 from rbdo.environment.waves import Sea, Stretching
 from rbdo.environment.wind import Wind, extreme_turbulence, normal_turbulence
 from rbdo.errors import InputError, suggest
+from rbdo.structure.fatigue import SN_CURVES
 from rbdo.structure.morison import Hydrodynamics
 from rbdo.structure.sections import Steel, Structure, bundled_structures, load_structure, read_structure
 from rbdo.turbine.definition import bundled_turbines
@@ -46,6 +47,13 @@ def _lower_case(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def _known_curve(name: str) -> str:
+    if name.lower() not in SN_CURVES:
+        raise ValueError(f'is "{name}", which is not a known curve. {suggest(name, SN_CURVES)}')
+    return name.lower()
+
+
+CurveName = Annotated[str, AfterValidator(_known_curve)]
 Pascals = Annotated[float, AfterValidator(_in_pascals)]
 Duration = Annotated[float, Field(ge=20, le=36_000), AfterValidator(_whole_seconds)]
 
@@ -127,6 +135,26 @@ class TurbineStudy(Study):
     water_depth: float = Field(default=20.0, ge=0, le=100)
     duration: Duration = Field(default=600.0, description="Of generated loads, after the transient.")
     steel: SteelKeys = SteelKeys()
+
+    @model_validator(mode="after")
+    def _own_structure_stands_at_its_site(self) -> Self:
+        depth = self.site.model.water_depth if self.site else None
+        if depth and depth <= 100 and isinstance(self.structure, Path) and "water_depth" not in self.model_fields_set:
+            self.water_depth = depth
+        return self
+
+    def depth_caveats(self) -> list[str]:
+        site = self.site.model if self.site else None
+        if (
+            site is None
+            or site.water_depth is None
+            or abs(site.water_depth - self.water_depth) <= 0.05 * self.water_depth
+        ):
+            return []
+        return [
+            f"The structure stands in {self.water_depth:g} m of water, but {site.name} is {site.water_depth:g} m deep. "
+            "The result is for that site's wind and waves at the structure's depth."
+        ]
 
     def build_structure(self) -> Structure:
         if isinstance(self.structure, Path):

@@ -15,12 +15,15 @@ if TYPE_CHECKING:
 
 KINDS = {
     "campaign": "experiments.kinds.campaign",
+    "fatigue": "experiments.kinds.fatigue",
     "optimization": "experiments.kinds.optimization",
     "reliability": "experiments.kinds.reliability",
     "sensitivity": "experiments.kinds.sensitivity",
+    "site": "experiments.kinds.site",
     "surrogate": "experiments.kinds.surrogate",
     "tuning": "experiments.kinds.tuning",
     "structure": "experiments.kinds.structure",
+    "ultimate": "experiments.kinds.ultimate",
 }
 
 

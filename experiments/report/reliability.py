@@ -8,6 +8,7 @@ import numpy as np
 from experiments.models import RandomStudy
 from experiments.report.page import Figure, Table, number
 from experiments.report.plotting import BLUE, GREY, RED, plain, plot
+from rbdo.probability.distributions import Distribution
 from rbdo.reliability.analysis import Reliability
 from rbdo.reliability.estimate import Z95
 from rbdo.reliability.limit_state import LimitState
@@ -44,6 +45,14 @@ def variables_tables(study: RandomStudy) -> list[Table]:
         caption = "Of the variables themselves, with a Gaussian copula (Nataf). Other pairs are independent."
         tables.append(Table(["Variable", "and", "Correlation"], study.correlation, caption))
     return tables
+
+
+def distributions_table(variables: Mapping[str, Distribution]) -> Table:
+    rows = [
+        [name, type(each).__name__.replace("FromScipy", "other"), number(each.mean), number(each.std)]
+        for name, each in variables.items()
+    ]
+    return Table(["Variable", "Distribution", "Mean", "Deviation"], rows)
 
 
 def importance_figure(results: Mapping[str, Reliability]) -> Figure | None:

@@ -7,10 +7,13 @@ from dataclasses import asdict, dataclass
 from functools import cache
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import rbdo
 from experiments.campaigns.tasks import Result, SimulationError
+
+if TYPE_CHECKING:
+    from rbdo.structure.weld import Weld
 
 
 @cache
@@ -33,9 +36,13 @@ class Reduction:
     frequency: float = 1.0
     channels: tuple[str, ...] = ()
     save_series: bool = False
+    weld: "Weld | None" = None
 
     def fingerprint(self) -> Any:
-        return [asdict(self), source_digest("structure/channels.py", "structure/rainflow.py", "formats")]
+        return [
+            asdict(self),
+            source_digest("structure/channels.py", "structure/rainflow.py", "structure/weld.py", "formats"),
+        ]
 
     def of_series(self, time: Any, channels: Mapping[str, Any], scalars: Mapping[str, float] = {}) -> Result:
         import numpy as np
@@ -50,6 +57,11 @@ class Reduction:
                     f"diverged: {name} is not a number from {time[np.argmin(np.isfinite(values))]:g} s"
                 )
         statistics = channel_statistics(time, channels, self.slope, self.frequency)
+        if self.weld:
+            moments = [f"{self.weld.place}_{axis}" for axis in ("my", "mx")]
+            if not all(name in channels for name in moments):
+                raise SimulationError(f"the weld needs the channels {' and '.join(moments)}")
+            statistics |= self.weld.outputs(channels[moments[0]], channels[moments[1]], float(time[-1] - time[0]))
         if not self.save_series:
             return Result({**statistics, **scalars})
         import pandas as pd

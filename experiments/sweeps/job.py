@@ -19,7 +19,7 @@ from experiments.schema import Origin, Section
 from experiments.simulators.reduction import source_digest
 from experiments.study_file import assign, make_job
 from experiments.sweeps.points import SweepKeys
-from experiments.tracked import TrackedRun, study_tags, versions
+from experiments.tracked import TrackedRun, versions
 from experiments.validation import validate
 from rbdo.errors import InputError
 from rbdo.progress import Step
@@ -172,7 +172,7 @@ class SweepJob(Job):
     def _copy(self, tracked: TrackedRun, index: int, earlier: RunRecord) -> None:
         """A point that an earlier sweep finished becomes a child of this one too, and names its original."""
         tags = {key: value for key, value in earlier.tags.items() if key != "mlflow.runName"}
-        tags |= {**study_tags(self.study), POINT: str(index), COPY_OF: earlier.run_id}
+        tags |= {POINT: str(index), COPY_OF: earlier.run_id}
         with tracked.recorder.child(earlier.name, self.study.kind, tags, step=False) as recorder:
             recorder.log_params(earlier.params)
             recorder.log_metrics(earlier.metrics)

@@ -15,6 +15,7 @@ import numpy as np
 from rbdo.arrays import Array
 from rbdo.errors import InputError, suggest
 from rbdo.formats.text import read_bytes, read_text
+from rbdo.formats.units import si_factor
 
 DecimalMark = Literal["auto", ".", ","]
 Rows = list[tuple[int, list[str]]]  # line number in the file, and cells
@@ -94,6 +95,10 @@ class Table:
         cells[index] = [by_row.get(row, cell) for row, cell in enumerate(cells[index])]
         return replace(self, cells=cells)
 
+    def rows(self, chosen: Sequence[int]) -> "Table":
+        cells: list[Sequence[str]] = [[column[row] for row in chosen] for column in self.cells]
+        return replace(self, cells=cells, lines=[self.lines[row] for row in chosen])
+
     def flags(self, name: str) -> Array:
         cells = self.text(name)
         for row, cell in enumerate(cells):
@@ -118,6 +123,12 @@ class Table:
             found = f'"{cells[row]}"' if cells[row] else "empty"
             raise InputError(f"{self.place(row, name)} is {found}. Give a number there, or remove the row.")
         return values
+
+    def si_numbers(self, name: str, quantity: str, *, allow_empty: bool = False) -> Array:
+        """A column in SI units or degrees, from the unit that the file gives it."""
+        if (factor := si_factor(self.unit(name), quantity)) is None:
+            raise InputError(f'{self.path}: column {name} is in "{self.unit(name)}". Give it in SI units, or degrees.')
+        return self.numbers(name, allow_empty=allow_empty) * factor
 
     def _matches(self, name: str) -> list[int]:
         for candidates, wanted in (

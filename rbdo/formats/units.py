@@ -5,11 +5,16 @@ import re
 _FACTORS = {
     "force": {"n": 1.0, "kn": 1e3, "mn": 1e6},
     "moment": {"nm": 1.0, "knm": 1e3, "mnm": 1e6},
-    "length": {"m": 1.0, "cm": 1e-2, "mm": 1e-3},
-    "time": {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "min": 60.0},
-    "speed": {"m/s": 1.0, "m/sec": 1.0, "ms1": 1.0, "km/h": 1 / 3.6, "kt": 1852 / 3600, "knots": 1852 / 3600},
-    "angle": {"deg": 1.0, "degrees": 1.0, "°": 1.0, "rad": 57.29577951308232},
-    "fraction": {"%": 0.01, "percent": 0.01},
+    "length": {**dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0), "cm": 1e-2, "mm": 1e-3}
+    | dict.fromkeys(("ft", "feet"), 0.3048),
+    "time": {**dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0), "ms": 1e-3, "min": 60.0},
+    "speed": dict.fromkeys(("m/s", "m/sec", "ms1", "ms", "mps"), 1.0)
+    | dict.fromkeys(("km/h", "kmh", "kph"), 1 / 3.6)
+    | dict.fromkeys(("kt", "kts", "kn", "knot", "knots"), 1852 / 3600)
+    | {"mph": 0.44704, "ft/s": 0.3048, "cm/s": 0.01},
+    "angle": dict.fromkeys(("deg", "degree", "degrees", "°", "degt", "degn", "°n", "degreetrue", "degreestrue"), 1.0)
+    | {"rad": 57.29577951308232},
+    "fraction": {"%": 0.01, "percent": 0.01, "pct": 0.01},
     "acceleration": {"m/s2": 1.0, "m/sec2": 1.0},
 }
 

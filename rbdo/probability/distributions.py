@@ -182,6 +182,30 @@ class Truncated(Distribution):
         return np.sign(above - below) * ndtri(np.maximum(np.minimum(below, above), 0) / self._mass)
 
 
+class TwoPeaked(Distribution):
+    """A mixture, in which `first` has the probability `weight`."""
+
+    def __init__(self, weight: Any, first: Distribution, second: Distribution) -> None:
+        self.weight, self.first, self.second = weight, first, second
+        self.mean = weight * first.mean + (1 - weight) * second.mean
+        between = weight * (1 - weight) * (first.mean - second.mean) ** 2
+        self.std = np.sqrt(weight * first.std**2 + (1 - weight) * second.std**2 + between)
+
+    def from_standard(self, u: ArrayLike) -> Array:
+        ends = self.first.from_standard(u), self.second.from_standard(u)
+        low, high = np.minimum(*ends), np.maximum(*ends)
+        for _ in range(36):
+            middle = (low + high) / 2
+            short = self.to_standard(middle) < np.asarray(u)
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        return (low + high) / 2
+
+    def to_standard(self, x: ArrayLike) -> Array:
+        first, second = self.first.to_standard(x), self.second.to_standard(x)
+        below, above = (self.weight * ndtr(side * first) + (1 - self.weight) * ndtr(side * second) for side in (1, -1))
+        return np.sign(above - below) * ndtri(np.minimum(below, above))
+
+
 def as_distribution(variable: Any) -> Distribution:
     """One of ours, a SciPy distribution or a number."""
     if isinstance(variable, Distribution):

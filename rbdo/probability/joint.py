@@ -157,7 +157,7 @@ class JointModel:
                     raise InputError("repeats a pair, or names one variable twice. Give each pair once.")
                 if not -1 < value < 1:
                     raise InputError(f"is {value:g}, but a correlation lies between -1 and 1, and is neither.")
-                first, second = (self._marginal(name) for name in pair)
+                first, second = (self.marginal(name) for name in pair)
                 i, j = (self.names.index(name) for name in pair)
                 matrix[i, j] = matrix[j, i] = normal_correlation(first, second, value)
             except InputError as error:
@@ -171,7 +171,7 @@ class JointModel:
                 "listed count as 0; weaken the strong ones, or add those that they imply."
             ) from None
 
-    def _marginal(self, name: str) -> Distribution:
+    def marginal(self, name: str) -> Distribution:
         if name not in self.variables:
             raise InputError(f"names {name}, which is not a variable. {suggest(name, self.variables)}")
         variable = self._random.get(name)

@@ -12,7 +12,6 @@ from scipy.stats import qmc
 from rbdo.arrays import Array
 
 _WIDENING = 1.1  # of the sampling density, so that its tails outlast those of the integrand
-_BATCH = 32
 
 
 class Resistance(Protocol):
@@ -53,6 +52,7 @@ def sample_conditionally(
     target_cov: float,
     min_samples: int = 64,
     max_samples: int = 1024,
+    batch_size: int = 32,
 ) -> SampledReliability:
     """Estimate P(effect > resistance) from Sobol points round `centres`, in the space of the loads.
 
@@ -63,7 +63,7 @@ def sample_conditionally(
     sobol = qmc.Sobol(n_inputs + 1, rng=rng)
     points, values = np.zeros((0, n_inputs)), np.zeros((0, len(resistances)))
     while True:
-        uniform = np.clip(sobol.random(_BATCH), 1e-12, 1 - 1e-12)
+        uniform = np.clip(sobol.random(batch_size), 1e-12, 1 - 1e-12)
         batch = centres[(uniform[:, -1] * len(centres)).astype(int)] + _WIDENING * ndtri(uniform[:, :-1])
         points, values = np.vstack([points, batch]), np.vstack([values, effects(batch)])
         distances = ((points[:, None] - centres) ** 2).sum(axis=2) / (2 * _WIDENING**2)

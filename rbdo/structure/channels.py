@@ -12,7 +12,14 @@ UNITS = {
     **{
         f"{place}_{load}": unit
         for place in ("mudline", "tower_base")
-        for load, unit in (("my", "N m"), ("mx", "N m"), ("fx", "N"), ("fy", "N"), ("von_mises", "Pa"))
+        for load, unit in (
+            ("my", "N m"),
+            ("mx", "N m"),
+            ("moment", "N m"),
+            ("fx", "N"),
+            ("fy", "N"),
+            ("von_mises", "Pa"),
+        )
     },
     "top_displacement_x": "m",
     "top_displacement_y": "m",

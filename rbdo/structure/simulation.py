@@ -103,6 +103,13 @@ class Simulator:
             *validity.sea_caveats(self.structure, case.sea, self.hydrodynamics.diffraction),
         ]
 
+    def clearance_at_rest(self) -> float:
+        """From the tip of an unloaded blade to the tower's surface."""
+        turbine, elevations = self.turbine, self.structure.elevations
+        ahead = turbine.radius * np.sin(np.radians(turbine.tilt_deg + turbine.cone_deg)) - compiled_rotor(turbine).hub_x
+        middles = (elevations[:-1] + elevations[1:]) / 2
+        return float(ahead - np.interp(self._tip_elevation(), middles, self.structure.diameter) / 2)
+
     def _beam(self, case: Case) -> Beam:
         top = self.turbine.rotor_nacelle
         if case.state == "parked":  # the brake makes the rotor roll with the nacelle
@@ -212,7 +219,14 @@ class Simulator:
             sizes = structure.diameter[node], structure.thickness[node]
             normal = _resultant(moment) / elastic_modulus(*sizes) + np.abs(axial - weight[node]) / tube_area(*sizes)
             von_mises = np.sqrt(normal**2 + 3 * (torsion / (2 * elastic_modulus(*sizes))) ** 2)
-            loads = {"my": moment[0], "mx": -moment[1], "fx": shear[0], "fy": shear[1], "von_mises": von_mises}
+            loads = {
+                "my": moment[0],
+                "mx": -moment[1],
+                "moment": _resultant(moment),
+                "fx": shear[0],
+                "fy": shear[1],
+                "von_mises": von_mises,
+            }
             channels |= {f"{place}_{name}": values for name, values in loads.items()}
         acceleration = np.pad(np.diff(outputs["top"], 2), ((0, 0), (1, 1)), "edge") / TIME_STEP**2
         return channels | {
@@ -230,16 +244,12 @@ class Simulator:
 
     def _clearance(self, outputs: dict[str, Array], rotor: RotorRun) -> Array:
         """From a blade's tip to the tower's surface as it passes, joined up between passages."""
-        turbine, elevations, tip = self.turbine, self.structure.elevations, self._tip_elevation()
-        at_rest = -compiled_rotor(turbine).hub_x + turbine.radius * np.sin(
-            np.radians(turbine.tilt_deg + turbine.cone_deg)
-        )
-        at_rest -= np.interp(tip, (elevations[:-1] + elevations[1:]) / 2, self.structure.diameter) / 2
+        elevations, tip = self.structure.elevations, self._tip_elevation()
         blade = outputs["top"][0] + outputs["top_slope"][0] * (tip - elevations[-1]) + rotor.tip_deflection[_N_LEAD_IN:]
         tower = outputs["beside_tip"][0] + outputs["beside_tip_slope"][0] * (
             tip - elevations[self.structure.node_near(tip)]
         )
-        gap = at_rest + tower - blade
+        gap = self.clearance_at_rest() + tower - blade
         passages = np.flatnonzero(np.diff(np.floor((rotor.azimuth[_N_LEAD_IN:] - np.pi) * 3 / (2 * np.pi))))
         return np.interp(np.arange(len(gap)), passages, gap[passages]) if len(passages) else gap
 

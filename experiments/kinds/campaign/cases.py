@@ -1,6 +1,6 @@
 """A campaign's cases, from a table or a design of experiments, checked before anything runs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import Any
@@ -11,11 +11,13 @@ from scipy.special import ndtri
 from experiments.kinds.campaign.schema import CampaignStudy, DoeKeys
 from experiments.simulators.cases import CaseKeys
 from experiments.validation import first_complaint
+from rbdo.arrays import Array
 from rbdo.errors import InputError, suggest
 from rbdo.formats.tables import Table, read_table
-from rbdo.formats.units import si_factor
 from rbdo.probability.joint import JointModel
 from rbdo.surrogates.designs import unit_design
+from rbdo.turbine.climate import Climate
+from rbdo.turbine.definition import load_turbine
 
 RESERVED = ("case", "seed", "random_seed", "failure")
 _TURBINE_INPUTS = (*CaseKeys.model_fields, "idling")
@@ -43,12 +45,12 @@ class Cases:
 
 
 def _numbers(table: Table, name: str, allow_empty: bool) -> list[Any]:
-    factor = si_factor(table.unit(name), _QUANTITIES[name]) if name in _QUANTITIES else 1.0
-    if factor is None:
-        raise InputError(f'{table.path}: column {name} is in "{table.unit(name)}". Give it in SI units, or degrees.')
-    values = table.numbers(name, allow_empty=allow_empty)
+    if name in _QUANTITIES:
+        values = table.si_numbers(name, _QUANTITIES[name], allow_empty=allow_empty)
+    else:
+        values = table.numbers(name, allow_empty=allow_empty)
     # Rounded, so that 14.6 % and 0.146 are the same case with the same seed.
-    return [None if np.isnan(value) else float(f"{value * factor:.15g}") for value in values.tolist()]
+    return [None if np.isnan(value) else float(f"{value:.15g}") for value in values.tolist()]
 
 
 def _turbine_column(table: Table, name: str) -> list[Any]:
@@ -110,14 +112,39 @@ def _from_design(doe: DoeKeys, seed: int) -> Cases:
     )
 
 
-def read_cases(study: CampaignStudy) -> Cases:
+def drawn_cases(columns: Mapping[str, Array], source: str) -> Cases:
+    """Cases that a study made itself, rounded so that they are the same on any machine."""
+    values = {
+        name: column.tolist() if column.dtype == bool else [float(f"{value:.6g}") for value in column]
+        for name, column in columns.items()
+    }
+
+    def place(row: int, name: str) -> str:
+        return f"{name} from {source}, in case {row}," if name in columns else f"conditions.{name}"
+
+    return Cases(values, len(next(iter(values.values()))), place)
+
+
+def _from_site(study: CampaignStudy) -> Cases:
+    assert study.site is not None and study.doe is not None
+    climate, doe = Climate(study.site.model, load_turbine(study.turbine), availability=1.0), study.doe
+    unit = unit_design(doe.method, doe.points, Climate.N_AXES, np.random.default_rng(study.seed))
+    cases = drawn_cases({k: v for k, v in climate.at(unit).items() if k not in study.conditions}, "the site")
+    cases.caveats += study.depth_caveats()
+    return cases
+
+
+def read_cases(study: CampaignStudy, given: Cases | None = None) -> Cases:
+    """The study's own cases or those `given`, with its [conditions]."""
     turbine = study.simulator.name in ("built in", "openfast", "outputs")
-    if study.cases:
+    if given:
+        cases = given
+    elif study.cases:
         cases = _from_table(study, turbine)
+    elif study.doe:
+        cases = _from_design(study.doe, study.seed) if study.doe.inputs else _from_site(study)
     else:
-        cases = (
-            _from_design(study.doe, study.seed) if study.doe else Cases({}, 1, lambda row, name: f"conditions.{name}")
-        )
+        cases = Cases({}, 1, lambda row, name: f"conditions.{name}")
     for table, names in (("conditions", study.conditions), ("doe", study.doe.inputs if study.doe else {})):
         for name in names:
             if name in RESERVED:

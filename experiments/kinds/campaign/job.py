@@ -14,7 +14,7 @@ from experiments.campaigns.executor import Execution, Pool, execute, make_tasks
 from experiments.campaigns.slots import usable_cores
 from experiments.campaigns.tasks import Simulator, Task, case_seed, digest
 from experiments.kinds import Estimate, Job
-from experiments.kinds.campaign.cases import read_cases
+from experiments.kinds.campaign.cases import Cases, read_cases
 from experiments.kinds.campaign.schema import MAX_SIMULATIONS, CampaignStudy
 from experiments.kinds.campaign.setup import set_up
 from experiments.report.page import Report
@@ -31,9 +31,9 @@ INPUTS_TAG = "rbdo.inputs"
 class CampaignJob(Job):
     study: CampaignStudy
 
-    def __init__(self, study: CampaignStudy, origin: Origin) -> None:
+    def __init__(self, study: CampaignStudy, origin: Origin, cases: Cases | None = None) -> None:
         self.study, self.n_seeds = study, study.seeds or 1
-        self.cases = read_cases(study)
+        self.cases = read_cases(study, cases)
         if self.cases.count * self.n_seeds > MAX_SIMULATIONS:
             raise InputError(
                 f"The cases times seeds are more than {MAX_SIMULATIONS:,} simulations. Split the campaign."
@@ -58,6 +58,20 @@ class CampaignJob(Job):
         return Estimate(f"{self.cases.count} cases × {self.n_seeds} seeds, less what is cached", n_calls, seconds)
 
     def run(self, tracked: TrackedRun) -> Report:
+        return self._run(tracked, self.study.pool(self.setup.usual_timeout))[0]
+
+    def run_as_step(self, parent: TrackedRun, pool: Pool, name: str) -> tuple[pd.DataFrame, Execution]:
+        """All its rows for another study, which takes over its caveats."""
+        with parent.step(name, "campaign", {"cases": self.cases.count, "seeds": self.n_seeds}) as child:
+            for caveat in self.caveats:
+                child.warn(caveat)
+            report, results, execution = self._run(child, pool)
+            child.finish(report)
+        for caveat in child.warnings:
+            parent.warn(f"{name.capitalize()}: {caveat}")
+        return results, execution
+
+    def _run(self, tracked: TrackedRun, pool: Pool) -> tuple[Report, pd.DataFrame, Execution]:
         from experiments.kinds.campaign.report import build_report
 
         started, scratch = time.perf_counter(), tracked.workspace.store.scratch
@@ -73,7 +87,6 @@ class CampaignJob(Job):
             for case, seed in (divmod(row, self.n_seeds) for row in rows_of[task.key]):
                 tracked.recorder.log_artifact(f"series/case-{case}-seed-{seed}.parquet", content)
 
-        pool = self.study.pool(self.setup.usual_timeout)
         execution = execute(simulator, tasks, pool, scratch, tracked.progress, keep_series)
         tracked.progress(Step("Writing the report", 0))
         results, outputs = self._results(tasks, execution, self.n_seeds)
@@ -82,7 +95,7 @@ class CampaignJob(Job):
             tracked.warn(caveat)
         report = build_report(self.study, results, list(self.cases.columns), outputs, execution)
         tracked.recorder.log_metrics({"seconds": time.perf_counter() - started})
-        return report
+        return report, results, execution
 
     def rows(self, parent: TrackedRun, pool: Pool, n_cases: int, n_seeds: int) -> tuple[pd.DataFrame, Execution]:
         """The first cases and seeds, for another study. What has to be simulated is recorded as a step of it."""

@@ -7,6 +7,7 @@ from experiments.kinds.campaign.schema import CampaignStudy
 from experiments.report.page import Figure, Report, Section, Table, number
 from experiments.report.plotting import BLUE, GREY, plain, plot
 from rbdo.structure.channels import UNITS
+from rbdo.structure.weld import COLUMNS
 
 _STATISTICS = ("mean", "std", "min", "max", "del")
 _USUAL_PLOTS = ("mudline_my_del", "mudline_mx_del", "mudline_my_max", "tower_base_my_del")
@@ -86,7 +87,8 @@ def _summaries(study: CampaignStudy, done: pd.DataFrame, outputs: list[str]) -> 
     others = [
         name
         for name in outputs
-        if name.rpartition("_")[0] not in channels or name.rpartition("_")[2] not in _STATISTICS
+        if name not in COLUMNS
+        and (name.rpartition("_")[0] not in channels or name.rpartition("_")[2] not in _STATISTICS)
     ]
     if others:
         rows = [[name, *map(number, done[name].agg(["mean", "std", "min", "max"]))] for name in others[:_MOST_ROWS]]

@@ -1,13 +1,13 @@
 """The keys of a campaign."""
 
 import shlex
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from experiments.execution import ExecutionKeys, FunctionReference
 from experiments.schema import Fraction, InputFile, Positive, Section, Text, origin_of
-from experiments.turbine_schema import TurbineStudy, WaveKeys
+from experiments.turbine_schema import CurveName, TurbineStudy, WaveKeys
 from experiments.variables import VariableOrConstant
 from rbdo.environment.wind import GRID_SPACING
 from rbdo.surrogates.designs import DesignMethod
@@ -38,7 +38,7 @@ class DoeKeys(Section):
     method: DesignMethod = "sobol"
     points: int = Field(default=64, ge=1, le=MAX_SIMULATIONS)
     inputs: dict[str, Annotated[VariableOrConstant, BeforeValidator(_range_is_uniform)]] = Field(
-        min_length=1, description="Each a range [lower, upper], a distribution, or a formula of the others."
+        default={}, description="Each a range, a distribution or a formula of the others. With none, the site's."
     )
 
     @model_validator(mode="before")
@@ -99,8 +99,19 @@ class SimulatorKeys(Section):
         return next((key for key in ("python", "command", "openfast", "outputs") if getattr(self, key)), "built in")
 
 
-class CampaignStudy(ExecutionKeys, TurbineStudy):
-    cases: InputFile | None = Field(default=None, description="A table with a row for each case; or give [doe].")
+class WeldKeys(Section):
+    """A circumferential weld, whose damage each simulation counts."""
+
+    place: Literal["mudline", "tower_base"] = "mudline"
+    sn_curve: CurveName = "dnv-e-seawater"
+    scf: float = Field(default=1.0, ge=1, le=10, description="The stress concentration factor.")
+    diameter: Positive | None = Field(default=None, le=50, description="By default the structure's at that place.")
+    thickness: Positive | None = Field(default=None, le=1, description="Likewise.")
+
+
+class SimulationStudy(ExecutionKeys, TurbineStudy):
+    """The keys of any study that runs simulations."""
+
     seeds: int | None = Field(default=None, ge=1, le=10_000, description="For each case: 6 for a turbine, else 1.")
     structural_damping: Fraction = Field(default=0.01, description="Of critical in the first modes: steel and soil.")
     gravity_softening: bool = True
@@ -115,8 +126,18 @@ class CampaignStudy(ExecutionKeys, TurbineStudy):
     save_series: bool = Field(default=False, description="Keep each simulation's time series, as Parquet.")
     waves: WaveKeys = WaveKeys()
     conditions: dict[str, bool | float | str] = Field(default={}, description="Inputs that are the same in all cases.")
-    doe: DoeKeys | None = None
+    weld: WeldKeys | None = None
     simulator: SimulatorKeys = SimulatorKeys()
+
+    def as_campaign(self, **changes: Any) -> "CampaignStudy":
+        """A campaign with these settings, for cases that the caller makes."""
+        keys = {name: getattr(self, name) for name in SimulationStudy.model_fields}
+        return CampaignStudy.model_construct(**{**keys, "kind": "campaign", **changes})
+
+
+class CampaignStudy(SimulationStudy):
+    cases: InputFile | None = Field(default=None, description="A table with a row for each case; or give [doe].")
+    doe: DoeKeys | None = None
 
     @model_validator(mode="after")
     def _has_cases(self) -> Self:
@@ -126,6 +147,8 @@ class CampaignStudy(ExecutionKeys, TurbineStudy):
             raise ValueError("cases and [doe] are both given. Keep one.")
         if self.cases is None and self.doe is None and not self.conditions:
             raise ValueError("cases is missing. Name a table of cases, or give a [doe] table.")
+        if self.doe and not self.doe.inputs and not self.site:
+            raise ValueError("doe.inputs is missing. Give each input a range, or give a site to sample.")
         if self.simulator.outputs and (self.doe or (self.seeds or 1) > 1):
             raise ValueError("simulator.outputs reads one file for each row of cases. Remove seeds and [doe].")
         self.seeds = self.seeds or (6 if self.simulator.name in ("built in", "openfast") else 1)

@@ -7,7 +7,7 @@ from pathlib import Path
 from experiments.campaigns.tasks import Inputs, Simulator
 from experiments.execution import read_model
 from experiments.kinds.campaign.cases import Cases, turbine_cases
-from experiments.kinds.campaign.schema import CampaignStudy
+from experiments.kinds.campaign.schema import CampaignStudy, SimulationStudy
 from experiments.simulators.builtin import BuiltInSimulator
 from experiments.simulators.cases import STRUCTURAL_INPUTS
 from experiments.simulators.command import PLACEHOLDER, CommandSimulator
@@ -19,6 +19,8 @@ from experiments.simulators.reduction import Reduction
 from rbdo.errors import InputError, suggest
 from rbdo.structure import validity
 from rbdo.structure.channels import UNITS
+from rbdo.structure.fatigue import SN_CURVES
+from rbdo.structure.weld import Weld
 from rbdo.turbine.definition import load_turbine
 
 _BUILT_IN_KEYS = (
@@ -131,6 +133,21 @@ def _command(study: CampaignStudy, cases: Cases, reduction: Reduction) -> Setup:
     )
 
 
+def build_weld(study: SimulationStudy) -> Weld | None:
+    if (keys := study.weld) is None:
+        return None
+    diameter, thickness = keys.diameter, keys.thickness
+    if diameter is None or thickness is None:
+        if study.simulator.name != "built in":
+            raise InputError("weld.diameter and weld.thickness are needed, since the structure is the simulator's own.")
+        structure = study.build_structure()
+        element = 0 if keys.place == "mudline" else structure.node_near(study.tower_base_elevation)
+        diameter, thickness = diameter or structure.diameter[element], thickness or structure.thickness[element]
+    if thickness >= diameter / 2:
+        raise InputError(f"weld.thickness is {thickness:g} m, more than the radius. Give it in metres.")
+    return Weld(keys.place, float(diameter), float(thickness), SN_CURVES[keys.sn_curve], keys.scf)
+
+
 def set_up(study: CampaignStudy, cases: Cases) -> Setup:
     builders = {
         "built in": _built_in,
@@ -139,7 +156,7 @@ def set_up(study: CampaignStudy, cases: Cases) -> Setup:
         "python": _python,
         "command": _command,
     }
-    reduction = Reduction(study.m, study.del_frequency, tuple(study.channels), study.save_series)
+    reduction = Reduction(study.m, study.del_frequency, tuple(study.channels), study.save_series, build_weld(study))
     setup = builders[study.simulator.name](study, cases, reduction)
     changed = [key for key in _BUILT_IN_KEYS if getattr(study, key) != CampaignStudy.model_fields[key].default]
     if changed and study.simulator.name != "built in":

@@ -5,10 +5,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from experiments.schema import Fraction, InputFile, Positive, Section, Text
-from experiments.turbine_schema import Conditions, TurbineStudy, WaveKeys
+from experiments.turbine_schema import Conditions, CurveName, TurbineStudy, WaveKeys
 from experiments.variables import Variable
-from rbdo.errors import suggest
-from rbdo.structure.fatigue import SN_CURVES
 from rbdo.structure.load_cases import LimitState
 from rbdo.surrogates.bases import Trend
 from rbdo.surrogates.gaussian_process import Transform
@@ -19,12 +17,6 @@ def _rising(bounds: tuple[float, float]) -> tuple[float, float]:
     if bounds[0] > bounds[1]:
         raise ValueError(f"is {list(bounds)}. Put the lower bound first.")
     return bounds
-
-
-def _known_curve(name: str) -> str:
-    if name.lower() not in SN_CURVES:
-        raise ValueError(f'is "{name}", which is not a known curve. {suggest(name, SN_CURVES)}')
-    return name.lower()
 
 
 Range = Annotated[tuple[Positive, Positive], AfterValidator(_rising)]
@@ -54,7 +46,7 @@ class BoundKeys(Section):
 
 
 class FatigueKeys(Section):
-    sn_curve: Annotated[str, AfterValidator(_known_curve)] = "dnv-d-air"
+    sn_curve: CurveName = "dnv-d-air"
     stress_concentration: Positive = 1.0
     lifetime_years: Positive = 20.0
     points: int = Field(default=12, ge=4, le=72, description="Round the circumference.")

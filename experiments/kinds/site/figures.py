@@ -1,0 +1,133 @@
+"""The plots of a site's report."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.colors import LogNorm
+
+from experiments.kinds.site.job import Findings
+from experiments.report.page import Figure
+from experiments.report.plotting import BLUE, COLOURS, GREY, ORANGE, plot
+from rbdo.arrays import Array
+from rbdo.environment.extremes import contour
+from rbdo.environment.site import PARENTS
+
+LABELS = {
+    "wind_speed": "Wind speed [m/s]",
+    "wind_speed_std": "Deviation of the wind [m/s]",
+    "hs": "Hs [m]",
+    "tp": "Tp [s]",
+    "tz": "Tz [s]",
+    "wind_direction": "Wind from",
+    "wave_direction": "Waves from",
+    "misalignment": "Misalignment",
+}
+
+
+def _observed(findings: Findings, *names: str) -> Array:
+    """The record's values by row; or draws from the model, where there is no record."""
+    columns = np.array([(findings.record.columns if findings.record else findings.drawn)[name] for name in names])
+    return columns[:, np.isfinite(columns).all(axis=0)]
+
+
+def _pairs(findings: Findings) -> list[tuple[str, str]]:
+    return [(PARENTS[name] or "", name) for name, variable in findings.site.variables.items() if variable.at]
+
+
+def marginals(findings: Findings) -> Figure:
+    names = list(findings.site.variables)
+    with plot(len(names), 2, 5.0) as page:
+        for name, density, tail in zip(names, page.axes, page.axes[len(names) :], strict=False):
+            (observed,), drawn = _observed(findings, name), findings.drawn[name]
+            bins = np.linspace(0, np.quantile(drawn, 0.9995), 36)
+            if findings.record:
+                density.hist(observed, bins.tolist(), density=True, color=GREY, alpha=0.5, label="record")
+                rare = np.geomspace(1 / len(observed), 1, 80)
+                tail.semilogy(np.quantile(observed, 1 - rare), rare, ".", color=GREY)
+            density.plot(
+                (bins[1:] + bins[:-1]) / 2, np.histogram(drawn, bins, density=True)[0], color=BLUE, label="model"
+            )
+            rare = np.geomspace(2e-5, 1, 80)
+            tail.semilogy(np.quantile(drawn, 1 - rare), rare, color=BLUE)
+            tail.set_xlabel(LABELS[name])
+        page.axes[0].set_ylabel("Density")
+        page.axes[0].legend()
+        page.axes[len(names)].set_ylabel("Share of the time above")
+        return page.figure("marginals", "Each variable on its own: its bulk, and its upper tail.")
+
+
+def scatter(findings: Findings) -> Figure | None:
+    if not (pairs := _pairs(findings)):
+        return None
+    with plot(len(pairs), height=3.8) as page:
+        for axes, (parent, name) in zip(page.axes, pairs, strict=True):
+            x, y = _observed(findings, parent, name)
+            cells = axes.hist2d(x, y, 30, weights=np.full(len(x), 100 / len(x)), norm=LogNorm(1e-3, 10), cmap="Blues")[
+                3
+            ]
+            line = np.linspace(x.min(), x.max(), 100)
+            for u, style in ((-1.645, "--"), (0.0, "-"), (1.645, "--")):
+                axes.plot(line, findings.site.quantile(name, u, line), style, color=ORANGE)
+            axes.set(xlabel=LABELS[parent], ylabel=LABELS[name])
+            axes.grid(False)
+        page.canvas.colorbar(cells, label="Share of the time [%]")
+        shown = "The record" if findings.record else "Draws from the model"
+        return page.figure("scatter", f"{shown}, with the model's median and its 5% and 95% quantiles.")
+
+
+def contours(findings: Findings, return_periods: Sequence[float]) -> Figure | None:
+    if not (pairs := _pairs(findings)):
+        return None
+    with plot(len(pairs), height=4.2) as page:
+        for axes, (parent, name) in zip(page.axes, pairs, strict=True):
+            if findings.record:
+                axes.plot(*_observed(findings, parent, name), ".", ms=1.5, color=GREY, alpha=0.4)
+            for years, colour in zip(return_periods, COLOURS, strict=False):
+                for method, style, label in (("iform", "-", "inverse FORM"), ("chi_squared", "--", "χ² radius")):
+                    x, y = contour(findings.site, name, years, method)  # type: ignore[arg-type]
+                    axes.plot(np.r_[x, x[0]], np.r_[y, y[0]], style, color=colour, label=f"{years:g}-year, {label}")
+            axes.set(xlabel=LABELS[parent], ylabel=LABELS[name])
+        page.axes[0].legend()
+        caption = (
+            "Inverse FORM gives the return period to the states beyond one tangent. The χ² radius (ProbWind, eq. 3.2) "
+            "gives it to all states outside, and suits a load that can peak anywhere along the contour."
+        )
+        return page.figure("contours", caption)
+
+
+def roses(findings: Findings) -> Figure | None:
+    if not (names := list(findings.site.directions)):
+        return None
+    with plot(len(names), height=4.0, subplot_kw={"projection": "polar"}) as page:
+        for axes, name in zip(page.axes, names, strict=True):
+            edges = np.linspace(0, 360, 37)
+            middles, drawn = np.radians(edges[:-1]), np.histogram((findings.drawn[name] + 5) % 360, edges)[0]
+            if findings.record:
+                counts = np.histogram((_observed(findings, name)[0] + 5) % 360, edges)[0]
+                axes.bar(middles, 100 * counts / counts.sum(), np.radians(9), color=GREY, alpha=0.5)
+            axes.plot(np.r_[middles, 2 * np.pi], 100 * np.r_[drawn, drawn[0]] / drawn.sum(), color=BLUE)
+            axes.set(theta_zero_location="N", theta_direction=-1, title=LABELS[name])
+            axes.yaxis.get_major_locator().base.set_params(nbins=4)
+        return page.figure(
+            "roses",
+            "Percent of the time in each 10°. The line is the "
+            f"model{', and the bars are the record' * bool(findings.record)}.",
+        )
+
+
+def return_levels(findings: Findings, longest: float) -> Figure:
+    site, periods = findings.site, np.geomspace(0.5, 2 * longest, 12)
+    names = [name for name in ("wind_speed", "hs") if name in site.variables]
+    with plot(len(names)) as page:
+        for axes, name in zip(page.axes, names, strict=True):
+            axes.semilogx(periods, [site.return_value(name, years) for years in periods], color=BLUE, label="model")
+            if storms := findings.storms.get(name):
+                axes.fill_between(storms.periods, storms.lower, storms.upper, color=ORANGE, alpha=0.15, lw=0)
+                axes.plot(storms.periods, storms.median, color=ORANGE, label="fit to the storms")
+                axes.plot(storms.peak_periods, storms.peaks, ".", color=GREY, label="storms")
+            axes.set(xlabel="Return period [years]", ylabel=LABELS[name])
+        page.axes[0].legend()
+        return page.figure(
+            "return-values",
+            "Return values." + " The band is the 95% interval of the fit to the storms." * bool(findings.storms),
+        )

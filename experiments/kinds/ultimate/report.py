@@ -1,0 +1,124 @@
+"""The reports of ultimate studies."""
+
+import math
+
+import numpy as np
+
+from experiments.kinds.ultimate.analysis import REMOTE, Findings
+from experiments.kinds.ultimate.problem import REACH, LoadCaseProblem
+from experiments.kinds.ultimate.schema import UltimateStudy
+from experiments.report.page import Figure, Report, Section, Table, number
+from experiments.report.plotting import plain, plot
+from experiments.report.reliability import distributions_table
+
+_CONDITIONAL = "Such a β is conditional on the load case, and is not annual: do not compare it with an annual target."
+
+
+def _beta(value: float) -> str:
+    return "–" if math.isnan(value) else f"> {REMOTE:g}" if value > REMOTE else f"{value:.3f}"
+
+
+def _importance(problem: LoadCaseProblem, findings: Findings) -> Figure:
+    ranked = sorted(findings.limit_states, key=lambda name: findings.limit_states[name].beta)
+    shown = [name for name in ranked if findings.limit_states[name].beta <= REMOTE][:4] or ranked[:1]
+    with plot(2, height=3.6) as page:
+        titles = ("With the model factors", "The simulator's inputs alone")
+        for axes, among, title in zip(page.axes, (list(problem.variables), problem.inputs), titles, strict=True):
+            for position, name in enumerate(shown):
+                shares = findings.limit_states[name].importance(among)
+                places = np.arange(len(among)) + 0.8 * (position + 0.5) / len(shown) - 0.4
+                axes.barh(places, [100 * shares.get(each, 0) for each in among], 0.8 / len(shown), label=plain(name))
+            axes.set_yticks(range(len(among)), among)
+            axes.set(title=title, xlabel="Importance [%]")
+        page.axes[0].legend()
+        return page.figure("importance", "Each variable's share of the uncertainty at FORM's design point.")
+
+
+def load_case_report(problem: LoadCaseProblem, findings: Findings) -> Report:
+    study, name, states = problem.study, findings.governing, findings.limit_states
+    valid = not any(math.isnan(each.beta) for each in states.values())
+    verdict = (
+        f"In DLC {problem.name}, {name} governs with β "
+        f"{'' if states[name].beta > REMOTE else '= '}{_beta(states[name].beta)}. {_CONDITIONAL}"
+    )
+    if not valid:
+        verdict = f"There is no valid answer for {name}: {states[name].sampled.failure}"
+    rows = [
+        [
+            key,
+            *map(_beta, (each.form.beta, each.sorm.beta, each.beta)),
+            number(each.sampled.pf_cov, 2),
+            _beta(each.with_scatter.beta),
+        ]
+        for key, each in states.items()
+    ]
+    caption = (
+        "The first three take each ten-minute extreme as its mean over seeds, as Morató et al. do. The last adds the "
+        "scatter between seeds, as a Gumbel variable."
+    )
+    betas = Table(
+        ["Limit state", "FORM", "SORM", "Sampling", "CoV of pf", "With seed scatter"],
+        rows,
+        caption,
+        [list(states).index(name)],
+    )
+    extremes = Table(
+        ["Extreme", "Mean", "Lowest", "Highest", "NRMSE"],
+        [
+            [
+                key,
+                *(number(f(each.members[0].outputs_)) for f in (np.mean, np.min, np.max)),
+                f"{findings.errors[key]:.1%}",
+            ]
+            for key, each in findings.surrogates.items()
+        ],
+        f"Over a Latin hypercube within {REACH:g} deviations. NRMSE is of single seeds, with each point left out in "
+        "turn.",
+    )
+    fixed = ", ".join(
+        f"{key} = {value if isinstance(value, str) else number(value)}"
+        for key, value in {**problem.conditions, **problem.constants}.items()
+    )
+    notes = [
+        f"{study.turbine} on {study.structure} in {study.water_depth:g} m of water, on apparent fixity.",
+        f"Fixed: {fixed}.",
+        f"Waves are of {'second' if study.waves.second_order else 'first'} order, with "
+        f"{study.waves.stretching.replace('none', 'no')} stretching.",
+        "The coefficients of variation are assumed unless the study gives them, apart from that of chi_m.",
+    ]
+    formulas = Table(
+        ["Limit state", "Fails where this is below zero"], [[key, each.text] for key, each in problem.formulas.items()]
+    )
+    sections = [
+        Section("Reliability", [betas, _importance(problem, findings)]),
+        Section("The surrogates", [extremes]),
+        Section("Assumptions", [formulas, distributions_table(problem.variables), notes]),
+    ]
+    headline = {"β": _beta(states[name].beta), "Governing": name, "β of the system": _beta(findings.system.beta)}
+    return Report(f"Ultimate: {study.name}", verdict, valid, headline, sections)
+
+
+def summary_report(study: UltimateStudy, found: dict[str, Findings]) -> Report:
+    lowest = {case: each.limit_states[each.governing].beta for case, each in found.items()}
+    valid, worst = not any(map(math.isnan, lowest.values())), min(lowest, key=lowest.__getitem__)
+    names = list(dict.fromkeys(name for each in found.values() for name in each.limit_states))
+    betas = {
+        case: [each.limit_states[n].beta if n in each.limit_states else math.nan for n in names]
+        for case, each in found.items()
+    }
+    rows = [[name, *(_beta(column[i]) for column in betas.values())] for i, name in enumerate(names)]
+    with plot(height=3.0) as page:
+        for position, (case, column) in enumerate(betas.items()):
+            places = np.arange(len(names)) + 0.8 * (position + 0.5) / len(betas) - 0.4
+            page.axes[0].bar(places, np.minimum(column, REMOTE), 0.8 / len(betas), label=f"DLC {case}")
+        page.axes[0].set_xticks(range(len(names)), map(plain, names))
+        page.axes[0].set_ylabel("β")
+        page.canvas.legend(loc="outside right upper")
+        figure = page.figure("beta", f"By sampling. Bars stop at {REMOTE:g}.")
+    table = Table(
+        ["Limit state", *(f"DLC {case}" for case in found)], rows, "Each load case has a child run with its own report."
+    )
+    verdict = f"The lowest β is {_beta(lowest[worst])}, for {found[worst].governing} in DLC {worst}. {_CONDITIONAL}"
+    verdict = verdict if valid else "A load case has no valid answer. Its child run says why."
+    headline = {f"DLC {case}": _beta(beta) for case, beta in lowest.items()}
+    return Report(f"Ultimate: {study.name}", verdict, valid, headline, [Section("Reliability", [table, figure])])

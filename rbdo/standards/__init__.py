@@ -1,0 +1,1 @@
+"""Load cases, targets, partial factors, fragility and standard uncertainty models."""
