@@ -18,7 +18,8 @@ from rbdo.probability.dependent import Dependent
 RECORDS = {
     "german-bight": (
         "coastDat2_oneyear.csv",
-        {"wind_height": 90.0, "water_depth": 30.0, "depth_is_assumed": True},
+        # One year cannot fix the tail, and the heavier families give 50-year waves far above any North Sea record.
+        {"wind_height": 90.0, "water_depth": 30.0, "depth_is_assumed": True, "families": {"hs": ["weibull"]}},
         "Fitted to the year 2014 of the coastDat-2 hindcast (Groll and Weisse 2017), at a grid point that is not "
         "stated.",
     ),

@@ -2,13 +2,16 @@
 
 import base64
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 from jinja2 import Environment, StrictUndefined, Template
+
+_NUMBER = re.compile(r"[-+−<>≥≤± ]*[\d–].{0,22}")
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,12 @@ class Table:
     rows: Sequence[Sequence[object]]
     caption: str = ""
     marked: Sequence[int] = ()
+
+    @cached_property
+    def numeric(self) -> list[bool]:
+        """For each column, whether most of its cells start as a number does."""
+        filled = ([str(row[i]) for row in self.rows if str(row[i])] for i in range(len(self.columns)))
+        return [2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) > len(cells) for cells in filled]
 
 
 @dataclass(frozen=True)
@@ -67,9 +76,6 @@ def _template() -> Template:
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.tests["table"] = lambda block: isinstance(block, Table)
     environment.tests["figure"] = lambda block: isinstance(block, Figure)
-    environment.tests["numeric"] = lambda cell: (
-        str(cell).lstrip("-+−<>≥≤± ")[:1] in "0123456789–" and len(str(cell)) < 24
-    )
     return environment.from_string(Path(__file__).with_name("template.html").read_text(encoding="utf-8"))
 
 

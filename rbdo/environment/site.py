@@ -102,7 +102,7 @@ class Site:
         if self.record_years is None or return_period <= 4 * self.record_years * 1.01:
             return None
         return (
-            f"The record of {self.name} covers {self.record_years:.2g} years, which is too short for "
+            f"The record of {self.name} covers {self.record_years:.2g} year(s), which is too short for "
             f"{return_period:g}-year "
             f"extremes: they extrapolate. They need {return_period / 4:.3g} years or more."
         )

@@ -84,7 +84,8 @@ def fit_site(
     record: Record, families: Mapping[str, Sequence[str]] = {}, callback: Callback = silent, **description: Any
 ) -> SiteFit:
     """`families` narrows the choice for some variables. `description` has the other fields of a `Site`."""
-    rng, columns, variables, directions, scores = np.random.default_rng(0), record.columns, {}, {}, {}
+    rng, columns, variables, directions = np.random.default_rng(0), record.columns, {}, {}
+    scores: dict[str, dict[str, float]] = {}
     for name, parent in PARENTS.items():
         if name not in columns or (known := np.isfinite(columns[name])).sum() < FEWEST_ROWS:
             continue

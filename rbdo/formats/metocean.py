@@ -160,7 +160,7 @@ def _faults(hours: Array, values: dict[str, Array]) -> dict[str, Array]:
 
 def read_record(
     path: Path | str,
-    columns: Chosen = {},
+    columns: Chosen | None = None,
     *,
     station: str | None = None,
     wind_height: float | None = None,
@@ -169,6 +169,7 @@ def read_record(
     decimal_mark: DecimalMark = "auto",
 ) -> Record:
     """`columns` name what is not recognised: the keys of `QUANTITIES`, `time` and `station`."""
+    columns = columns or {}
     table, doubts = _at_station(read_table(path, decimal_mark), columns, station)
     found, unsettled = find_columns(
         table, columns, {header: _is_empty(table, header) for header in table.headers}, wind_height
@@ -186,7 +187,7 @@ def read_record(
         caveats.append(f"wind_height is {wind_height:g} m, and is used, but the column's name says {stated:g} m.")
 
     time = columns.get("time")
-    hours = None if "time" in columns and time is None else read_hours(table, time and time.name, day_first)
+    hours = None if "time" in columns and time is None else read_hours(table, time.name if time else None, day_first)
     if hours is None:
         hours = np.arange(len(table)) * (step_hours or 1.0)
         caveats += ["The record has no times, so its rows are taken as hourly. Else set state_hours."] * (

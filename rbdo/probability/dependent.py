@@ -207,7 +207,25 @@ def fit_dependent(
         models[family], scores[family] = _rounded(family, whole, knots, growth), float(score / len(values))
         excess = max(_misfit(models[family], values, given) - 1, 0)
         merits[family] = scores[family] - _CLEAR_GAIN * (family not in _SIMPLE) - _MISFIT_COST * excess
-    return models[max(merits, key=merits.__getitem__)], scores
+    best = max(merits, key=merits.__getitem__)
+    # The weight on the tail can pull the bulk off the record's mean, so the part of that error past 1% is scaled away.
+    ratio = values.mean() / _drawn(models[best], given).mean()
+    return _scaled(models[best], float(ratio / np.clip(ratio, 0.99, 1.01))), scores
+
+
+def _scaled(model: Dependent, factor: float) -> Dependent:
+    def moved(key: str, value: float) -> float:
+        if key.startswith("log_mean"):
+            return value + float(np.log(factor))
+        return value * factor if key.startswith(("scale", "location")) else value
+
+    parameters = {key: [float(f"{moved(key, each):.5g}") for each in row] for key, row in model.parameters.items()}
+    return replace(model, parameters=parameters)
+
+
+def _drawn(model: Dependent, given: Array) -> Array:
+    unit = unit_design("sobol", 2**15, 2, np.random.default_rng(0))
+    return model.from_standard(ndtri(unit[:, 0]), np.sort(given)[(unit[:, 1] * len(given)).astype(int)])
 
 
 def _rounded(family: str, unbounded: Array, knots: Array, growth: tuple[float, float]) -> Dependent:
@@ -225,7 +243,6 @@ def _rounded(family: str, unbounded: Array, knots: Array, growth: tuple[float, f
 
 def _misfit(model: Dependent, values: Array, given: Array) -> float:
     """The largest error in the mean and the high quantiles, as a multiple of what passes unpunished."""
-    unit = unit_design("sobol", 2**15, 2, np.random.default_rng(0))
-    drawn = model.from_standard(ndtri(unit[:, 0]), np.sort(given)[(unit[:, 1] * len(given)).astype(int)])
+    drawn = _drawn(model, given)
     ours, theirs = (np.r_[sample.mean(), np.quantile(sample, [0.99, 0.999])] for sample in (drawn, values))
     return float(np.max(np.abs(ours / theirs - 1) / [0.008, 0.04, 0.12]))

@@ -6,7 +6,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from experiments.campaigns.slots import usable_cores
-from scripts.benchmarks import campaigns, reliability, sizing, surrogates, validation
+from scripts.benchmarks import campaigns, reliability, sites, sizing, surrogates, validation
 from scripts.benchmarks.measure import SHARED_DATA
 
 SPEED = {
@@ -18,9 +18,11 @@ SPEED = {
     "slots": campaigns.slots,
     "gaussian-process": surrogates.fit_speed,
     "reliability": reliability.against_openturns,
+    "sites": sites.speed,
 }
 TABLES = {
     "coverage": reliability.coverage,
+    "fatigue-check": sites.fatigue_check,
     "hiperwind": surrogates.accuracy,
     "paper-cases": sizing.paper_cases,
     "validation": lambda folder: validation.report(SHARED_DATA, Path("docs/images/simulator.png")),

@@ -1,6 +1,7 @@
 """Timing and memory."""
 
 import json
+import shutil
 import statistics
 import subprocess
 import sys
@@ -63,3 +64,17 @@ def command(study: object, workspace: Path, *assignments: str) -> Measured:
 def show(work: str, figure: str, target: str = "", met: bool | None = None) -> None:
     verdict = "" if met is None else f"  [{target}: {'met' if met else 'MISSED'}]"
     print(f"{work:<66}{figure}{verdict}", flush=True)
+
+
+def show_study(study: str, workspace: Path, most_seconds: float, most_gigabytes: float) -> Measured:
+    """A bundled study with nothing cached, against limits that are set in seconds."""
+    shutil.rmtree(workspace / "cache", ignore_errors=True)
+    job = command(study, workspace)
+    met = job.seconds < most_seconds and job.megabytes < 1000 * most_gigabytes
+    show(
+        f"rbdo run {study}",
+        f"{job.seconds:.0f} s, {job.megabytes:.0f} MB",
+        f"{most_seconds:g} s, {most_gigabytes:g} GB",
+        met,
+    )
+    return job

@@ -161,4 +161,9 @@ class SiteJob(Job):
                     f"The model's {years:g}-year {name} is {value:.3g}, {'below' if value < lower else 'above'} the "
                     f"{lower:.3g} to {upper:.3g} that the record's storms give. Try other [families]."
                 )
+            elif value < storms.peaks[0]:
+                caveats.append(
+                    f"The model's {years:g}-year {name} is {value:.3g}, but one storm in the record reached "
+                    f"{storms.peaks[0]:.3g}. Its extremes may be too low: try a heavier tail under [families]."
+                )
         return caveats

@@ -44,7 +44,7 @@ class UltimateJob(Job):
     def run(self, tracked: TrackedRun) -> Report:
         from experiments.kinds.ultimate.report import load_case_report, summary_report
 
-        found, metrics = {}, {}
+        found, metrics = dict[str, Findings](), dict[str, dict[str, float]]()
         with self.study.pool() as pool:
             if len(self.problems) == 1:
                 return load_case_report(self.problems[0], _assess(self.problems[0], tracked, pool)[0])

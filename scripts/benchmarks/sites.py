@@ -1,0 +1,31 @@
+"""Sites, and the fatigue and ultimate studies."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from rbdo.environment.site_file import load_site
+from rbdo.environment.site_fit import fit_site
+from rbdo.formats.metocean import read_record
+from scripts.benchmarks.measure import command, seconds, show, show_study
+
+
+def speed(folder: Path) -> None:
+    command("oc3-campaign", folder / "workspace", "doe.points=2")  # makes the store and compiles
+    for study in ("fatigue-sites", "ultimate-dlcs"):
+        show_study(study, folder / "workspace", 170, 1.5)
+    took = {}
+    for years in (3, 30):
+        path, n = folder / f"record-{years}.csv", 8766 * years
+        columns = load_site("south-brittany").sample(n, np.random.default_rng(years))
+        pd.DataFrame({"time": pd.date_range("1990", periods=n, freq="h"), **columns}).round(2).to_csv(path, index=False)
+        took[years] = seconds(lambda path=path: fit_site(read_record(path)), 1)
+    ratio = took[30] / took[3]
+    show("Reading and fitting 30 years of hours, over 3", f"{took[30]:.1f} s, {ratio:.1f} times", "10", ratio <= 10)
+
+
+def fatigue_check(folder: Path) -> None:
+    """The figures of docs/fatigue.md."""
+    metrics = command("fatigue-check", folder / "workspace").metrics
+    print({name: round(metrics[name], 4) for name in ("equivalent_load_ratio", "nrmse", "coverage_90", "coverage_95")})
