@@ -16,6 +16,7 @@ def _function_reference(reference: Any, info: ValidationInfo) -> str:
     file, _, name = str(reference).rpartition(":")
     if not file or not name.isidentifier():
         raise ValueError(f'is "{reference}". Name a file and a function in it, as "model.py:function".')
+    origin_of(info).permit(f"the Python function {reference}")
     if reference in origin_of(info).typed:
         origin_of(info).typed.add(file)
     return f"{existing_file(file, info)}:{name}"

@@ -59,6 +59,7 @@ ModelSpec = Annotated[
 class RandomStudy(ExecutionKeys, Study):
     """A study of functions of random variables."""
 
+    reference_period: Text | None = Field(default=None, description="What the variables span, such as 1 year: a label.")
     correlation: list[tuple[str, str, float]] = Field(default=[], description="Of the variables themselves.")
     variables: Variables = Field(default={})
     surrogates: Annotated[dict[str, Text], AfterValidator(usable_names)] = Field(

@@ -11,6 +11,7 @@ import scipy.linalg  # noqa: F401 - its threads can be limited only once it is l
 from threadpoolctl import threadpool_limits
 
 from experiments.kinds import Job
+from experiments.schema import Origin
 from experiments.study_file import StudySource, make_job, read_study
 from experiments.tracked import TrackedRun, study_tags
 from rbdo.progress import Callback, Step, silent
@@ -42,6 +43,10 @@ def prepare(study: StudySource, settings: Mapping[str, Any] | None = None, works
     """Validate a study and read its files, before any long work and any record."""
     content, origin = read_study(study, settings)
     origin.workspace = workspace
+    return prepare_keys(content, origin)
+
+
+def prepare_keys(content: dict[str, Any], origin: Origin) -> Job:
     if "sweep" in content:
         from experiments.sweeps.job import SweepJob
 
@@ -59,7 +64,7 @@ def run_job(job: Job, workspace: Workspace, progress: Callback = silent, tags: M
         workspace.start_run(job.study.name, kind, tags) as recorder,
     ):
         tracked = TrackedRun(recorder, workspace, job.study, progress)
-        tracked.log_study()
+        tracked.log_study(job)
         for caveat in job.caveats:
             tracked.warn(caveat)
         report = job.run(tracked)

@@ -1,6 +1,7 @@
 """What all study files share."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -22,7 +23,7 @@ from rbdo.environment.site import Site
 from rbdo.environment.site_file import bundled_sites, read_site
 from rbdo.errors import InputError, suggest
 from tracking import RunRecord, Workspace, WorkspaceError
-from tracking.records import STEP, flatten
+from tracking.records import STEP
 
 
 @dataclass
@@ -33,13 +34,26 @@ class Origin:
     folder: Path
     typed: set[str] = field(default_factory=set)  # text from the command line
     workspace: Workspace | None = None
+    located: dict[str, str] = field(default_factory=dict)  # where each path in the study led, for a replay
 
     def locate(self, name: str) -> Path:
         """A path in the file is relative to the file; one from the command line, first to the shell's folder."""
         path = Path(name).expanduser()
-        if name in self.typed and (path.exists() or not (self.folder / path).exists()):
-            return path.resolve()
-        return (self.folder / path).resolve()
+        from_shell = name in self.typed and (path.exists() or not (self.folder / path).exists())
+        found = (path if from_shell else self.folder / path).resolve()
+        self.located[name] = str(found)
+        return found
+
+    def beside(self, word: str) -> str:
+        """A word of a command, with its full path if it names a file beside the study."""
+        try:
+            path = (self.folder / word).absolute()
+            return str(path) if word and path.is_file() else word
+        except (OSError, ValueError):
+            return word
+
+    def permit(self, code: str) -> None:
+        """Called for each piece of the user's code, before it is loaded or run."""
 
     def earlier_run(self, run: str, key: str, kinds: tuple[str, ...]) -> RunRecord:
         """A finished run of one of `kinds`, which a study names by its id or a unique start of it."""
@@ -80,6 +94,28 @@ class Section(BaseModel):
         if isinstance(value, bool) and "bool" not in str(cls.model_fields[info.field_name or ""].annotation):
             raise ValueError(f"is {str(value).lower()}, but it is not a switch. Give it a value.")
         return value
+
+    def linked_files(self) -> list[Path]:
+        """Files that it reads besides those that its keys name."""
+        return []
+
+
+def _files_in(value: Any, key: str) -> Iterator[tuple[str, Path]]:
+    if isinstance(value, NamedSite):
+        value = value.source
+    elif isinstance(value, str) and key.endswith((".python", ".gradient")) and Path(value.rpartition(":")[0]).is_file():
+        from experiments.simulators.python_model import local_imports
+
+        value = Path(value.rpartition(":")[0])
+        yield from ((f"{key}.imports.{i}", path) for i, path in enumerate(local_imports(value)))
+    if isinstance(value, Path):
+        yield from [(key, value)] * value.is_file()
+    elif isinstance(value, Section | dict | list):
+        pairs = value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else value
+        for name, inner in pairs:
+            yield from _files_in(inner, f"{key}.{name}" if key else str(name))
+        if isinstance(value, Section):
+            yield from ((f"{key}.files.{i}", path) for i, path in enumerate(value.linked_files()))
 
 
 def existing_file(name: Any, info: ValidationInfo) -> Path:
@@ -173,10 +209,4 @@ class Study(Section):
 
     def input_files(self) -> dict[str, Path]:
         """The files that it reads, by dotted key."""
-        settings = flatten(self.model_dump(by_alias=True))
-        named: dict[str, Any] = {}
-        for key, value in settings:
-            named |= {f"{key}.{i}": each for i, each in enumerate(value)} if isinstance(value, list) else {key: value}
-        for key in [key for key in named if key.endswith((".python", ".gradient")) and isinstance(named[key], str)]:
-            named[key] = Path(named[key].rpartition(":")[0])
-        return {key: value for key, value in named.items() if isinstance(value, Path) and value.is_file()}
+        return dict(_files_in(self, ""))

@@ -99,8 +99,10 @@ def read_study(source: StudySource, settings: Mapping[str, Any] | None = None) -
 def make_job(content: dict[str, Any], origin: Origin) -> Job:
     """Validate a study that is no sweep, and read its files."""
     kind = kind_named(content["kind"])
-    study = validate(kind.schema, content, origin)
+    study = validate(kind.schema, deepcopy(content), origin)
     try:
-        return kind.prepare(study, origin)
+        job = kind.prepare(study, origin)
     except InputError as error:
         raise InputError("\n".join(f"{origin.label}: {line}" for line in str(error).split("\n"))) from None
+    job.given = content, origin
+    return job

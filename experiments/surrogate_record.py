@@ -32,7 +32,7 @@ def log_surrogate(tracked: TrackedRun, surrogate: Surrogate) -> None:
             signature=signature,
             pip_requirements=needs,
         )
-        tracked.recorder.set_tags({"model_uri": tracked.recorder.log_model(folder)})
+        tracked.recorder.log_model(folder)
 
 
 def load_surrogate(record: RunRecord) -> Surrogate:

@@ -5,7 +5,7 @@ import math
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
@@ -16,6 +16,9 @@ from rbdo.progress import Callback, Step
 
 if TYPE_CHECKING:
     from tracking import RunRecord
+    from tracking.comparison import Comparison
+    from tracking.fields import Fields
+    from tracking.rows import Rows
 
 # The metrics of a summary, where a run has them.
 _HEADLINE = (
@@ -34,6 +37,7 @@ _HEADLINE = (
     *("mass_kg", "mass_ratio", "first_frequency_hz", "nrmse", "r2", "coverage_50", "coverage_90", "coverage_95"),
     *("n_calls", "n_cached", "n_failed"),
 )
+_MOST_FOLDED = 300  # rows; Rich takes a millisecond for each cell
 
 
 def _console(stderr: bool = False) -> Console:
@@ -47,16 +51,38 @@ def say(text: str = "", style: str | None = None, stderr: bool = False) -> None:
     _console(stderr).print(printable, style=style, soft_wrap=True)
 
 
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def to_json(value: Any) -> str:
+    """With null for a number that is not finite."""
+    try:
+        return json.dumps(value, indent=2, allow_nan=False)
+    except ValueError:
+        return json.dumps(_finite(value), indent=2)
+
+
 def print_json(value: Any) -> None:
-    print(json.dumps(value, indent=2, allow_nan=False))
+    print(to_json(value))
 
 
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    table = Table(*columns, box=None, pad_edge=False, show_header=any(columns))
+    lines = [["".join(filter(str.isprintable, cell)) for cell in row] for row in (columns, *rows)]
+    if len(lines) > _MOST_FOLDED or not sys.stdout.isatty():
+        widths = [min(max(map(len, column)), 80) for column in zip(*lines, strict=True)]
+        for line in lines[not any(columns) :]:
+            print("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
+        return
+    table = Table(*lines[0], box=None, pad_edge=False, show_header=any(columns))
     for column in table.columns:
         column.overflow = "fold"
-    for row in rows:
-        table.add_row(*("".join(filter(str.isprintable, cell)) for cell in row))
+    for line in lines[1:]:
+        table.add_row(*line)
     _console().print(table)
 
 
@@ -64,6 +90,14 @@ def show_number(value: float | None) -> str:
     if value is None:
         return ""
     return f"{value:,.0f}" if math.isfinite(value) and 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
+def show_cell(value: object) -> str:
+    return show_number(value) if value is None or isinstance(value, float) else str(value)
+
+
+def show_time(milliseconds: int) -> str:
+    return datetime.fromtimestamp(milliseconds / 1000, UTC).strftime("%Y-%m-%d %H:%M UTC")
 
 
 @contextmanager
@@ -103,13 +137,13 @@ def print_summary(record: "RunRecord") -> None:
     shown = [name for name in _HEADLINE if name in record.metrics] + shown[:20]
     print_table(("", ""), ((f"  {name}", show_number(record.metrics[name])) for name in shown))
     print_warnings(record.warnings)
-    say(f"run     {record.run_id}")
+    say(f"run     {record.run_id}{f', {record.decision}' if record.decision else ''}")
     if "report.html" in record.artifacts:
         say(f"report  {record.artifacts['report.html']}")
 
 
 def print_details(record: "RunRecord") -> None:
-    say(f"{record.name} ({record.kind}), {record.status}, started {_started(record)}")
+    say(f"{record.name} ({record.kind}), {record.status}, started {show_time(record.start_time)}")
     print_summary(record)
     say()
     print_table(("param", "value"), sorted(record.params.items()))
@@ -123,15 +157,29 @@ def print_details(record: "RunRecord") -> None:
         print_runs(record.children)
 
 
-def _started(record: "RunRecord") -> str:
-    return datetime.fromtimestamp(record.start_time / 1000).strftime("%Y-%m-%d %H:%M")
+def print_rows(rows: "Rows") -> None:
+    short_ids = [name in ("run_id", "parent_run_id") for name in rows.columns]
+    cells = (
+        [show_cell(cell)[: 8 if short else None] for cell, short in zip(row, short_ids, strict=True)]
+        for row in rows.rows
+    )
+    print_table(rows.columns, cells)
 
 
-def print_runs(records: Sequence["RunRecord"]) -> None:
+def print_runs(records: Sequence["RunRecord"], fields: "Fields | None" = None, more: Sequence[str] = ()) -> None:
+    from tracking.fields import Fields
+
     wanted = ("beta", "beta_verified", "mass_kg", "cost", "nrmse")
     metrics = [name for name in wanted if any(name in record.metrics for record in records)]
-    rows = (
-        [r.run_id[:8], r.name, r.kind or "", r.status, _started(r), *(show_number(r.metrics.get(m)) for m in metrics)]
-        for r in records
-    )
-    print_table(["run", "name", "kind", "status", "started", *metrics], rows)
+    known = [name for name in ("site", "decision") if any(getattr(record, name) for record in records)]
+    columns = dict.fromkeys(["run_id", "name", "kind", "status", "started", *known, *metrics, *more])
+    print_rows((fields or Fields(records)).table(records, list(columns)))
+
+
+def print_comparison(compared: "Comparison") -> None:
+    from experiments.report.comparison import tables
+
+    for title, table in tables(compared, most_inputs=6).items():
+        say(title, style="bold")
+        print_table(table.columns, ([str(cell) for cell in row] for row in table.rows))
+        say(f"{table.caption}\n" if table.caption else "")

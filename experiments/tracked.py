@@ -1,8 +1,7 @@
 """A run in progress: its record, its progress display and its report."""
 
-import getpass
 import platform
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
@@ -11,29 +10,44 @@ from typing import Any
 import tomli_w
 
 import rbdo
-from experiments.report.page import Report, render
+from experiments.inputs import log_inputs
+from experiments.kinds import Job
+from experiments.report.page import Report, render, sections_to_json
 from experiments.schema import Study
+from experiments.simulators.reduction import source_digest
 from rbdo.environment.site_file import to_toml
 from rbdo.progress import Callback
 from tracking import Workspace
+from tracking.decisions import this_user
+from tracking.errors import without_passwords
 from tracking.recorder import Recorder
-from tracking.records import SITE
+from tracking.records import GOVERNING, LIMIT_STATES, REFERENCE_PERIOD, SITE, USER
 
-_LIBRARIES = ("numpy", "scipy", "numba", "scikit-learn", "pandas", "mlflow", "optuna")
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "scikit-learn",
+    "pandas",
+    "pyarrow",
+    "pydantic",
+    "mlflow",
+    "optuna",
+    "emcee",
+    "moorpy",
+)
 
 
 @cache
 def versions() -> dict[str, str]:
     libraries = {name: version(name) for name in _LIBRARIES}
-    return {"wind-rbdo": rbdo.__version__, "python": platform.python_version(), **libraries}
+    # The hash tells apart two checkouts that have one version number.
+    product = f"{rbdo.__version__}+{source_digest('.', '../experiments')[:10]}"
+    return {"wind-rbdo": product, "python": platform.python_version(), **libraries}
 
 
 def study_tags(study: Study, earlier_runs: Mapping[str, str] = {}) -> dict[str, str]:
     """The tags of a study's run and of its steps."""
-    try:
-        user = getpass.getuser()
-    except (KeyError, OSError):  # a container may have no name for its user
-        user = "unknown"
     if study.site and study.site.is_run:
         earlier_runs = {**earlier_runs, "site": str(study.site.source)}
     return {
@@ -41,7 +55,7 @@ def study_tags(study: Study, earlier_runs: Mapping[str, str] = {}) -> dict[str, 
         **{f"input.{key}.run": run_id for key, run_id in earlier_runs.items()},
         **({SITE: site} if (site := study.site_name()) else {}),
         **{f"version.{name}": number for name, number in versions().items()},
-        "mlflow.user": user,
+        USER: this_user(),
         "mlflow.source.name": "rbdo",
     }
 
@@ -52,15 +66,19 @@ class TrackedRun:
     def __init__(self, recorder: Recorder, workspace: Workspace, study: Study, progress: Callback) -> None:
         self.recorder, self.workspace, self.study, self.progress = recorder, workspace, study, progress
         self.warnings: list[str] = []
-        self._resolved = tomli_w.dumps(study.resolved())
+        self._resolved = without_passwords(tomli_w.dumps(study.resolved()))
         recorder.log_artifact("study.toml", self._resolved)
 
-    def log_study(self) -> None:
+    def log_study(self, job: Job | None = None) -> None:
         self.recorder.log_params(self.study.resolved())
-        for key, path in self.study.input_files().items():
-            self.recorder.log_input_file(key, path)
+        log_inputs(self.recorder, (job or self.study).input_files(), job.given if job else None)
         if self.study.site:
             self.recorder.log_artifact("site.toml", to_toml(self.study.site.model))
+
+    def define_beta(self, reference_period: str | None, limit_states: Iterable[str], governing: str = "") -> None:
+        """What its β is of, so that a comparison can tell unlike ones apart."""
+        tags = {REFERENCE_PERIOD: reference_period, LIMIT_STATES: ", ".join(sorted(limit_states)), GOVERNING: governing}
+        self.recorder.set_tags({key: value for key, value in tags.items() if value})
 
     def warn(self, message: str) -> None:
         """A caveat, for the terminal, the run and the report alike."""
@@ -87,6 +105,9 @@ class TrackedRun:
         for figure in report.figures():
             self.recorder.log_artifact(f"plots/{figure.name}.png", figure.png)
         provenance = {"run": self.recorder.run_id, **versions()}
-        self.recorder.log_artifact("report.html", render(report, self.warnings, provenance, self._resolved))
+        page = render(report, self.warnings, provenance, self._resolved)
+        self.recorder.log_artifact("report.html", without_passwords(page))
+        if report.sections:
+            self.recorder.log_artifact("report.json", without_passwords(sections_to_json(report)))
         self.recorder.log_metrics({"n_warnings": len(self.warnings)})
         self.recorder.conclude(report.verdict, valid=report.valid)

@@ -1,8 +1,15 @@
 import json
 import os
 import shutil
+import socket
+import sqlite3
 import subprocess
 import sys
+import tempfile
+import time
+import urllib.request
+from contextlib import closing, suppress
+from itertools import count
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -24,7 +31,7 @@ def _require(found, what):
 
 @pytest.fixture(autouse=True)
 def _isolated(monkeypatch, tmp_path):
-    for name in ("RBDO_WORKSPACE", "MLFLOW_TRACKING_URI", "RBDO_DEBUG"):
+    for name in ("RBDO_WORKSPACE", "MLFLOW_TRACKING_URI", "RBDO_DEBUG", "RBDO_OPTUNA_URI", "RBDO_SCRATCH"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.chdir(tmp_path)
 
@@ -120,3 +127,65 @@ def write(tmp_path):
         return path
 
     return write_file
+
+
+def _free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """A PostgreSQL server of its own, on loopback. `new()` gives the address of an empty database."""
+    import psycopg
+
+    programs = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb")) or [shutil.which("initdb")]
+    _require(programs[-1], "PostgreSQL")
+    folder, port, numbers = Path(tempfile.mkdtemp(prefix="rbdo-postgres-")), _free_port(), count()
+    user = {"user": "postgres"} if hasattr(os, "geteuid") and os.geteuid() == 0 else {}  # it refuses to run as root
+    (folder / "password").write_text("s3cret/word")
+    if user:
+        shutil.chown(folder, "postgres")
+
+    def call(program, *arguments):
+        command = [Path(programs[-1]).with_name(program), "-D", "data", *arguments]
+        subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL, **user)
+
+    def start():
+        call("pg_ctl", "-w", "-l", "log", "-o", f"-p {port} -h 127.0.0.1 -k '' -F -N 300", "start")
+
+    def new():
+        name = f"team{next(numbers)}"
+        address = f"postgresql://engineer:s3cret%2Fword@127.0.0.1:{port}"
+        with psycopg.connect(f"{address}/postgres", autocommit=True) as connection:
+            connection.execute(f"CREATE DATABASE {name}")
+        return f"{address}/{name}"
+
+    call("initdb", "-U", "engineer", "--pwfile=password", "-A", "scram-sha-256", "-E", "UTF8", "--no-sync")
+    start()
+    yield SimpleNamespace(new=new, start=start, stop=lambda: call("pg_ctl", "-m", "immediate", "stop"))
+    call("pg_ctl", "-m", "immediate", "stop")
+    shutil.rmtree(folder)
+
+
+@pytest.fixture(scope="session")
+def mlflow_server(new_workspace):
+    """A server that also serves the artifacts. Gives its address and its folder."""
+    from tracking.mlflow_client import PRIVACY
+    from tracking.ui import stop
+
+    folder, port = new_workspace(), _free_port()
+    with closing(sqlite3.connect(folder / "mlflow.db")) as database, database:
+        database.execute("UPDATE experiments SET name = 'unused' || name")
+    command = [sys.executable, "-m", "mlflow", "server", "--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
+    command += ["--backend-store-uri", f"sqlite:///{folder}/mlflow.db", "--artifacts-destination", folder / "served"]
+    environment = {**os.environ, **PRIVACY, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    server = subprocess.Popen(
+        command, cwd=folder, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
+    while server.poll() is None:
+        with suppress(OSError), urllib.request.urlopen(f"http://127.0.0.1:{port}/health", timeout=2):
+            break
+        time.sleep(0.2)
+    yield f"http://127.0.0.1:{port}", folder
+    stop(server)

@@ -1,8 +1,11 @@
 """Tells a run whose process died from one that is still running."""
 
 import socket
+import time
 
 import psutil
+
+HEARTBEAT_SECONDS = 120.0
 
 
 def _age_at_boot(process: psutil.Process) -> float:
@@ -27,3 +30,9 @@ def has_died(stamp: str | None) -> bool:
         return True
     except (ValueError, psutil.AccessDenied):
         return False
+
+
+def has_fallen_silent(stamp: str | None, last_heard: int) -> bool:
+    """Whether a process on another machine has missed so many heartbeats that it must be gone."""
+    elsewhere = stamp is not None and not stamp.endswith(f" {socket.gethostname()}")
+    return elsewhere and time.time() - last_heard / 1000 > 5 * HEARTBEAT_SECONDS

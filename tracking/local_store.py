@@ -3,7 +3,6 @@
 import json
 import os
 import shutil
-from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,12 +10,10 @@ from typing import Any
 import sqlalchemy as sa
 from filelock import FileLock
 
-from tracking import sql_reader
 from tracking.errors import WorkspaceError
 from tracking.mlflow_client import import_mlflow, make_client
-from tracking.records import RunRecord
-
-FORMAT_VERSION = 1
+from tracking.sql_store import SqlStore, outdated_revision
+from tracking.store import FORMAT_VERSION, refuse_newer
 
 # Where MLflow keeps absolute locations, which a moved workspace must bring along.
 _LOCATIONS = {"experiments": "artifact_location", "runs": "artifact_uri", "logged_models": "artifact_location"}
@@ -30,13 +27,13 @@ def _engine(database: Path) -> sa.Engine:
     return sa.create_engine(_url(database), poolclass=sa.NullPool)
 
 
-class LocalStore:
+class LocalStore(SqlStore):
     def __init__(self, folder: Path) -> None:
         self.folder = self.scratch = folder.expanduser().resolve()
         self.label = self.location = str(self.folder)
         self.database, self.artifacts = self.folder / "mlflow.db", self.folder / "artifacts"
         self._marker = self.folder / "workspace.json"
-        self.uri = _url(self.database)
+        self.uri, self.engine = _url(self.database), _engine(self.database)
 
     @cached_property
     def client(self) -> Any:
@@ -68,20 +65,16 @@ class LocalStore:
     def artifact_location(self) -> str:
         return self.artifacts.as_uri()
 
-    def artifact_folder(self, run_id: str) -> Path:
-        return self.artifacts / run_id / "artifacts"
+    def artifact_folder(self, stored_id: str) -> Path:
+        return self.artifacts / stored_id / "artifacts"
 
-    def read_runs(
-        self, prefix: str = "", parents: Sequence[str] | None = None, status: str | None = None
-    ) -> list[RunRecord]:
-        if self._read_marker() is None or not self.database.exists():
-            return []
-        try:
-            return sql_reader.read_runs(_engine(self.database), prefix, parents, status)
-        except sa.exc.DatabaseError as error:
-            raise self._damaged(error) from None
+    def artifact_roots(self) -> list[Path]:
+        return [self.artifacts]
 
-    def _damaged(self, error: sa.exc.DatabaseError) -> WorkspaceError:
+    def exists(self) -> bool:
+        return self._read_marker() is not None and self.database.exists()
+
+    def unreadable(self, error: sa.exc.DBAPIError) -> WorkspaceError:
         return WorkspaceError(f"{self.database} cannot be read: {error.orig}. Restore it from a copy.")
 
     def _read_marker(self) -> dict[str, Any] | None:
@@ -96,15 +89,11 @@ class LocalStore:
             return None
         try:
             marker: dict[str, Any] = json.loads(self._marker.read_text(encoding="utf-8"))
-            newer = marker["format_version"] > FORMAT_VERSION
+            version = int(marker["format_version"])
             marker["artifacts"] = str(marker["artifacts"])
         except (ValueError, KeyError, TypeError):
             raise WorkspaceError(f"{self._marker} is damaged. Restore it from a copy.") from None
-        if newer:
-            raise WorkspaceError(
-                f"{self.folder} has format {marker['format_version']}, from a newer wind-rbdo; this one "
-                f"reads up to {FORMAT_VERSION}. Upgrade wind-rbdo. The workspace was not touched."
-            )
+        refuse_newer(self.label, version)
         return marker
 
     def _write_marker(self) -> None:
@@ -124,21 +113,11 @@ class LocalStore:
         os.replace(draft, self.database)
 
     def _upgrade_database(self) -> None:
-        from alembic.script import ScriptDirectory
-        from mlflow.store.db.utils import _get_alembic_config, _upgrade_db
+        from mlflow.store.db.utils import _upgrade_db
 
-        scripts = ScriptDirectory.from_config(_get_alembic_config(""))
-        try:
-            with _engine(self.database).connect() as connection:
-                revision = connection.scalar(sa.text("SELECT version_num FROM alembic_version"))
-        except sa.exc.DatabaseError as error:
-            raise self._damaged(error) from None
-        if revision == scripts.get_current_head():
-            return
-        if revision not in {script.revision for script in scripts.walk_revisions()}:
-            raise WorkspaceError(
-                f"{self.database} was written by a newer MLflow. Upgrade MLflow; the workspace was not touched."
-            )
+        with self.connected() as connection:
+            if (revision := outdated_revision(connection, self.label)) is None:
+                return
         draft = self.database.with_suffix(".draft")
         for copy in (self.folder / f"mlflow-{revision}.backup.db", draft):
             shutil.copyfile(self.database, copy)

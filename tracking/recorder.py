@@ -1,54 +1,79 @@
-"""Writes one run."""
+"""Writes one run, and seals it."""
 
-import hashlib
 import json
-import tempfile
+import math
+import threading
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from types import TracebackType
 from typing import Any
 
-from tracking.liveness import this_process
-from tracking.records import KIND, PARENT, PROCESS, STEP, VERDICT, WARNING, flatten, safe_key
+from tracking import links, seal
+from tracking.errors import without_passwords
+from tracking.liveness import HEARTBEAT_SECONDS, this_process
+from tracking.records import (
+    HEARTBEAT,
+    KIND,
+    PARENT,
+    PROCESS,
+    SEAL,
+    STEP,
+    VERDICT,
+    WARNING,
+    History,
+    RunRecord,
+    flatten,
+    now,
+    safe_key,
+    stored_number,
+)
+from tracking.store import Store, files_under, write_artifact
 
 _LONGEST_VALUE = 5000
 _FLUSH_SECONDS = 2.0
 
 
-def _now() -> int:
-    return int(time.time() * 1000)
-
-
 def _text(value: Any) -> str:
-    """MLflow would cut a long value with no sign of it."""
+    """MLflow would cut a long value with no sign of it, and PostgreSQL refuses a NUL."""
     text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+    text = without_passwords(text).replace("\0", "\ufffd").encode(errors="backslashreplace").decode()
     if len(text) <= _LONGEST_VALUE:
         return text
-    return f"{text[: _LONGEST_VALUE - 100]}… (cut; sha256 {hashlib.sha256(text.encode()).hexdigest()})"
-
-
-def file_digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    return f"{text[: _LONGEST_VALUE - 100]}… (cut; sha256 {seal.digest(text.encode())})"
 
 
 class Recorder:
-    """A running MLflow run. As a context manager it ends with a true status, whatever happens."""
+    """A running MLflow run. As a context manager it ends with a true status and a seal, whatever happens.
 
-    def __init__(self, client: Any, experiment_id: str, name: str, kind: str, tags: Mapping[str, str]) -> None:
-        self.client, self.experiment_id = client, experiment_id
-        tags = {**tags, KIND: kind, PROCESS: this_process()}
-        stored = {safe_key(key): _text(value) for key, value in tags.items()}
-        self.run_id: str = client.create_run(experiment_id, tags=stored, run_name=name[:240]).info.run_id
+    The seal is of what was written through it, so a change from outside shows even if it comes before the end.
+    """
+
+    def __init__(self, store: Store, experiment_id: str, name: str, kind: str, tags: Mapping[str, str]) -> None:
+        self.store, self.client, self.experiment_id = store, store.client, experiment_id
+        stored = {safe_key(key): _text(value) for key, value in {**tags, KIND: kind, PROCESS: this_process()}.items()}
+        started, name = now(), _text(name)[:240]
+        self.run_id: str = self.client.create_run(experiment_id, started, stored, name).info.run_id
+        self._written = RunRecord(self.run_id, name, "RUNNING", started, None, tags=stored, stored_id=self.run_id)
+        self._repository = store.repository(self.run_id)
+        self._history: History = {}
+        self._artifacts: dict[str, str] = {}
         self._pending: list[tuple[str, float, int, int]] = []
-        self._last_steps: dict[str, int] = {}
         self._flushed, self._n_warnings, self._valid = time.monotonic(), 0, True
+        self._ended = threading.Event()
 
     def __enter__(self) -> "Recorder":
+        threading.Thread(target=self._beat, daemon=True).start()
         return self
 
+    def _beat(self) -> None:
+        while not self._ended.wait(HEARTBEAT_SECONDS):
+            with suppress(Exception):  # a store that is away shows at the next real write
+                self.client.set_tag(self.run_id, HEARTBEAT, str(now()))
+
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
+        self._ended.set()
         status = "FINISHED" if self._valid else "FAILED"
         try:
             if error is not None:
@@ -56,63 +81,73 @@ class Recorder:
                 reason = f"{type(error).__name__}: {error}" if status == "FAILED" else "Stopped before its end."
                 self.conclude(reason, valid=False)
             self.flush()
-        except BaseException:
-            status = "FAILED" if status == "FINISHED" else status
-            raise
-        finally:
-            self.client.set_terminated(self.run_id, status)
+            self._seal(status)
+        except Exception:
+            # Left running, it shows as interrupted once its process ends. The first error is the one to report.
+            if error is None:
+                raise
+
+    def _seal(self, status: str) -> None:
+        written, rests_on = self._written, dict[str, str | None]()
+        written.status, written.end_time = status, now()
+        for key, rows in self._history.items():
+            written.metrics[key] = max(rows, key=lambda row: (*row[:2], 0 if math.isnan(row[2]) else row[2]))[2]
+        for run_id in written.earlier_runs.values():
+            rests_on[run_id] = next((each.seal for each in self.store.read_runs(run_id, deleted=True)), None)
+        rests_on |= {child.run_id: child.seal for child in self.store.read_runs(parents=[self.run_id]) if child.seal}
+        links.link_datasets(self.client, written)
+        manifest = seal.encode({**seal.describe(written, self._history, self._artifacts), "rests_on": rests_on})
+        write_artifact(self._repository, seal.MANIFEST, manifest)
+        self.client.set_tag(self.run_id, SEAL, seal.digest(manifest))
+        self.client.set_terminated(self.run_id, status, written.end_time)
 
     def child(self, name: str, kind: str, tags: Mapping[str, str], *, step: bool) -> "Recorder":
         tags = {**tags, PARENT: self.run_id, **({STEP: "true"} if step else {})}
-        return Recorder(self.client, self.experiment_id, name, kind, tags)
+        return Recorder(self.store, self.experiment_id, name, kind, tags)
 
     def log_params(self, settings: Mapping[str, Any]) -> None:
         from mlflow.entities import Param
 
-        params = [Param(safe_key(key), _text(value)) for key, value in flatten(settings)]
-        self.client.log_batch(self.run_id, params=params)
+        params = {safe_key(key): _text(value) for key, value in flatten(settings)}
+        self.client.log_batch(self.run_id, params=[Param(*pair) for pair in params.items()])
+        self._written.params |= params
 
     def set_tags(self, tags: Mapping[str, str]) -> None:
         from mlflow.entities import RunTag
 
-        self.client.log_batch(self.run_id, tags=[RunTag(safe_key(key), _text(value)) for key, value in tags.items()])
+        stored = {safe_key(key): _text(value) for key, value in tags.items()}
+        self.client.log_batch(self.run_id, tags=[RunTag(*pair) for pair in stored.items()])
+        self._written.tags |= stored
 
     def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
         """With no `step`, each value follows its metric's last, and so is the one that queries see."""
         for name, value in metrics.items():
-            key = safe_key(name)
-            self._last_steps[key] = self._last_steps.get(key, -1) + 1 if step is None else step
-            self._pending.append((key, float(value), _now(), self._last_steps[key]))
+            key, number = safe_key(name), stored_number(float(value))
+            rows = self._history.setdefault(key, [])
+            last_step, last_time = rows[-1][:2] if rows else (-1, 0)
+            # A later time breaks the tie between two values at one step.
+            rows.append((last_step + 1 if step is None else int(step), max(now(), last_time + 1), number))
+            self._pending.append((key, number, rows[-1][1], rows[-1][0]))
         if time.monotonic() - self._flushed > _FLUSH_SECONDS:
             self.flush()
 
     def flush(self) -> None:
         from mlflow.entities import Metric
 
-        pending, self._pending, self._flushed = self._pending, [], time.monotonic()
-        if pending:
-            self.client.log_batch(self.run_id, metrics=[Metric(*entry) for entry in pending])
-
-    def log_input_file(self, key: str, path: Path) -> None:
-        """Record by its full hash the file that a study key names."""
-        self.set_tags({f"input.{key}.sha256": file_digest(path)})
+        if self._pending:
+            self.client.log_batch(self.run_id, metrics=[Metric(*entry) for entry in self._pending])
+        self._pending, self._flushed = [], time.monotonic()
 
     def log_artifact(self, name: str, content: str | bytes) -> None:
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / Path(name).name
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-            self.client.log_artifact(self.run_id, str(path), name.rpartition("/")[0] or None)
+        encoded = content.encode() if isinstance(content, str) else content
+        write_artifact(self._repository, name, encoded)
+        self._artifacts[name] = seal.digest(encoded)
 
-    def log_model(self, folder: Path) -> str:
-        """An MLflow model, as the artifact `model` and in the store's list of models. Returns its address."""
-        from mlflow.entities import LoggedModelOutput
-
-        self.client.log_artifacts(self.run_id, str(folder), "model")
-        model = self.client.create_logged_model(self.experiment_id, name="model", source_run_id=self.run_id)
-        self.client.log_model_artifacts(model.model_id, str(folder))
-        self.client.finalize_logged_model(model.model_id, "READY")
-        self.client.log_outputs(self.run_id, [LoggedModelOutput(model.model_id, 0)])
-        return f"models:/{model.model_id}"
+    def log_model(self, folder: Path) -> None:
+        """An MLflow model, as the artifact `model` and in the store's list of models."""
+        for name, path in files_under(folder).items():
+            self.log_artifact(f"model/{name}", path.read_bytes())
+        links.link_model(self.client, self.experiment_id, self.run_id, folder)
 
     def warn(self, message: str) -> None:
         self._n_warnings += 1

@@ -1,4 +1,4 @@
-"""The MLflow UI on a local workspace."""
+"""The MLflow UI on a workspace folder or database."""
 
 import contextlib
 import os
@@ -12,8 +12,8 @@ from collections.abc import Iterator
 import psutil
 
 from tracking.errors import WorkspaceError
-from tracking.local_store import LocalStore
 from tracking.mlflow_client import PRIVACY
+from tracking.sql_store import SqlStore
 from tracking.workspace import Workspace
 
 _HOST = "127.0.0.1"  # the server has no authentication
@@ -30,25 +30,29 @@ def _claim_port(port: int | None) -> int:
 def serve(workspace: Workspace, port: int | None = None) -> Iterator[tuple[str, subprocess.Popen[bytes]]]:
     """Serve on loopback while the block runs. Yields the address of the runs table, and the server."""
     store = workspace.store
-    if not isinstance(store, LocalStore):
+    if not isinstance(store, SqlStore):
         raise WorkspaceError(f"This workspace is a server with its own UI. Open {store.label} in a browser.")
     port = _claim_port(port)
     experiment_id = workspace.experiment_id()
     workspace.close_interrupted()
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--host", _HOST, "--port", str(port), "--workers", "1"]
-    command += ["--backend-store-uri", store.uri, "--no-serve-artifacts"]
+    command += ["--no-serve-artifacts"]
     command += ["--default-artifact-root", store.artifact_location()]
-    log = store.folder / "ui.log"
+    store.scratch.mkdir(parents=True, exist_ok=True)
+    log = store.scratch / "ui.log"
     with log.open("wb") as output:
         environment = {**os.environ, **PRIVACY, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
-        server = subprocess.Popen(command, env=environment, cwd=store.folder, stdout=output, stderr=output)
+        # In the environment, since any user of the machine can read a command line.
+        environment["MLFLOW_BACKEND_STORE_URI"] = store.uri
+        environment.pop("MLFLOW_TRACKING_URI", None)
+        server = subprocess.Popen(command, env=environment, cwd=store.scratch, stdout=output, stderr=output)
     try:
         address = f"http://{_HOST}:{port}"
         if not _wait_until_up(address, server):
             raise WorkspaceError(f"The MLflow UI did not start. Its messages are in {log}.")
         yield f"{address}/#/experiments/{experiment_id}/runs?workflowType=machine_learning", server
     finally:
-        _stop(server)
+        stop(server)
 
 
 def _wait_until_up(address: str, server: subprocess.Popen[bytes]) -> bool:
@@ -60,7 +64,7 @@ def _wait_until_up(address: str, server: subprocess.Popen[bytes]) -> bool:
     return False
 
 
-def _stop(server: subprocess.Popen[bytes]) -> None:
+def stop(server: subprocess.Popen[bytes]) -> None:
     with contextlib.suppress(psutil.NoSuchProcess):
         parent = psutil.Process(server.pid)
         family = [parent, *parent.children(recursive=True)]

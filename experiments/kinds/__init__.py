@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
+from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
@@ -42,6 +43,10 @@ class Job(ABC):
     study: Study  # with every default filled in
     caveats: Sequence[str] = ()  # those that are known before it runs
     earlier_runs: Mapping[str, str] = MappingProxyType({})  # ids of the runs that it rests on, by key
+    given: tuple[dict[str, Any], Origin] | None = None  # the keys as the user gave them
+
+    def input_files(self) -> dict[str, Path]:
+        return self.study.input_files()
 
     @abstractmethod
     def estimate(self) -> Estimate: ...

@@ -131,6 +131,7 @@ class OptimizationJob(Job):
         if solution.uncorrected:
             metrics |= {f"uncorrected_{name}": value for name, value in _metrics(solution.uncorrected).items()}
         tracked.recorder.log_metrics({**metrics, "n_corrections": solution.n_corrections, "n_iterations": len(history)})
+        tracked.define_beta(study.reference_period, map(str, study.constraints.values()), solution.governing)
         tracked.progress(Step("Writing the report", 0))
         return _report(study, solution, history)
 

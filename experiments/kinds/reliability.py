@@ -116,6 +116,7 @@ class ReliabilityJob(Job):
             for caveat in result.caveats + self._extrapolations(name, result):
                 tracked.warn(caveat if single else f"{name}: {caveat}")
         tracked.recorder.log_metrics(self._metrics(parts, whole, list(results.values())))
+        tracked.define_beta(study.reference_period, map(str, self.keys.values()))
         tracked.progress(Step("Writing the report", 0))
         return self._report(results, whole)
 

@@ -1,15 +1,19 @@
 """A report as data, and as one self-contained page."""
 
 import base64
+import json
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from functools import cache, cached_property
 from pathlib import Path
+from typing import Any
 
 from jinja2 import Environment, StrictUndefined, Template
+
+FORMAT_VERSION = 1
 
 _NUMBER = re.compile(r"[-+−<>≥≤± ]*[\d–].{0,22}")
 
@@ -66,6 +70,39 @@ class Report:
         return [block for section in self.sections for block in section.blocks if isinstance(block, Figure)]
 
 
+def sections_to_json(report: Report) -> str:
+    """So that a dossier can quote them. A figure is known by its name."""
+
+    def stored(block: Block) -> object:
+        if isinstance(block, Figure):
+            return {"figure": block.name, "caption": block.caption}
+        return asdict(block) | {"marked": list(map(int, block.marked))} if isinstance(block, Table) else block
+
+    sections = {section.title: list(map(stored, section.blocks)) for section in report.sections}
+    content = {"format_version": FORMAT_VERSION, "headline": report.headline, "sections": sections}
+    return json.dumps(content, default=str, ensure_ascii=False)
+
+
+def stored_report(artifacts: Mapping[str, str]) -> Report:
+    """The headline and sections of a run's report; empty where they are lost or damaged."""
+
+    def block(stored: Any) -> Block:
+        if not isinstance(stored, dict):
+            return stored if isinstance(stored, str) else list(stored)
+        if "figure" not in stored:
+            return Table(**stored)
+        return Figure(
+            stored["figure"], Path(artifacts[f"plots/{stored['figure']}.png"]).read_bytes(), stored["caption"]
+        )
+
+    try:
+        content = json.loads(Path(artifacts["report.json"]).read_bytes())
+        sections = [Section(title, list(map(block, blocks))) for title, blocks in content["sections"].items()]
+        return Report("", "", True, dict(content["headline"]), sections)
+    except (KeyError, ValueError, TypeError, AttributeError):
+        return Report("", "")
+
+
 def number(value: float, digits: int = 4) -> str:
     """For a table cell or a sentence, with a dash for what is not a number."""
     return "–" if math.isnan(value) else f"{value:.{digits}g}"
@@ -79,6 +116,6 @@ def _template() -> Template:
     return environment.from_string(Path(__file__).with_name("template.html").read_text(encoding="utf-8"))
 
 
-def render(report: Report, warnings: Sequence[str], provenance: Mapping[str, str], study: str) -> str:
+def render(report: Report, warnings: Sequence[str], provenance: Mapping[str, str], study: str = "") -> str:
     written = datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC")
     return _template().render(report=report, warnings=warnings, provenance=provenance, study=study, written=written)

@@ -11,13 +11,17 @@ from experiments.simulators.programs import case_folder, run_program
 from experiments.simulators.python_model import local_imports
 from experiments.simulators.reduction import Reduction
 from rbdo.formats.text import read_text
-from tracking.recorder import file_digest
+from tracking.seal import file_digest
 
 PLACEHOLDER = re.compile(r"(?<![{$])\{(\w+)\}")
 
 
 def _argument(value: Any) -> str:
     return str(int(value)) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else str(value)
+
+
+def named_files(words: list[str]) -> list[Path]:
+    return [Path(each) for each in words if len(each) < 250 and Path(each).is_absolute() and Path(each).is_file()]
 
 
 @dataclass(frozen=True)
@@ -35,11 +39,7 @@ class CommandSimulator(Simulator):
     depends_on: list[Path]
 
     def fingerprint(self) -> Any:
-        named = [
-            Path(each)
-            for each in self.arguments
-            if len(each) < 250 and Path(each).is_absolute() and Path(each).is_file()
-        ]
+        named = named_files(self.arguments)
         imported = [module for path in named if path.suffix == ".py" for module in local_imports(path)]
         # A file counts by its content, so that a study keeps its cache when it moves.
         words = [file_digest(Path(each)) if Path(each) in named else each for each in self.arguments]

@@ -13,7 +13,7 @@ from rbdo.errors import InputError
 from rbdo.formats.openfast_deck import InputFile, files_of_deck
 from rbdo.turbine.definition import load_turbine
 from rbdo.turbine.rotor import operating_point
-from tracking.recorder import file_digest
+from tracking.seal import file_digest
 
 # The files that a case changes: the main file's key for each, and the switch that says it is used.
 _MODULES = {

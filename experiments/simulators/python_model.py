@@ -14,7 +14,7 @@ from experiments.campaigns.tasks import Result, Simulator, Task
 from experiments.simulators.reduction import Reduction
 from rbdo.errors import InputError, suggest
 from rbdo.formats.text import read_text
-from tracking.recorder import file_digest
+from tracking.seal import file_digest
 
 
 def _parse(path: Path, source: str) -> ast.Module:

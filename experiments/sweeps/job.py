@@ -16,7 +16,6 @@ from experiments.report.page import Report
 from experiments.report.spreadsheet import to_csv
 from experiments.runner import NoValidAnswer, run_job
 from experiments.schema import Origin, Section
-from experiments.simulators.reduction import source_digest
 from experiments.study_file import assign, make_job
 from experiments.sweeps.points import SweepKeys
 from experiments.tracked import TrackedRun, versions
@@ -24,10 +23,10 @@ from experiments.validation import validate
 from rbdo.errors import InputError
 from rbdo.progress import Step
 from tracking import RunRecord, Workspace
-from tracking.recorder import file_digest
 from tracking.records import PARENT, flatten
+from tracking.seal import file_digest, is_sealed_artifact, own_tags
 
-POINT, IDENTITY, COPY_OF = "rbdo.sweep_point", "rbdo.study_sha256", "rbdo.copy_of"
+POINT, IDENTITY = "rbdo.sweep_point", "rbdo.study_sha256"
 
 
 class _Table(Section):
@@ -46,17 +45,10 @@ def _at(content: dict[str, Any], point: dict[str, Any]) -> dict[str, Any]:
     return changed | {"name": f"{changed['name']}: {described}"}
 
 
-@cache
-def _product_digest() -> str:
-    return source_digest(".", "../experiments")
-
-
 def _identity(job: Job) -> str:
     """A hash of all that determines a study's result."""
-    files = {key: file_digest(path) for key, path in job.study.input_files().items()}
-    return digest(
-        [job.study.resolved(), files, job.fingerprint(), dict(job.earlier_runs), _product_digest(), versions()]
-    )
+    files = {key: file_digest(path) for key, path in job.input_files().items()}
+    return digest([job.study.resolved(), files, job.fingerprint(), dict(job.earlier_runs), versions()])
 
 
 @dataclass(frozen=True)
@@ -66,13 +58,14 @@ class _PointRunner(Simulator):
     content: dict[str, Any]
     origin: Origin
     workspace: str
+    afresh: Path | None
     parent: str
 
     def fingerprint(self) -> Any:
         return ["sweep", self.parent]
 
     def simulate(self, task: Task) -> Result:
-        workspace = _opened(self.workspace)
+        workspace = _opened(self.workspace, afresh=self.afresh)
         job = make_job(_at(self.content, task.inputs["point"]), replace(self.origin, workspace=workspace))
         try:
             run_job(
@@ -103,12 +96,14 @@ class SweepJob(Job):
             base = validate(schema, _at(self.content, firsts) | {"name": content["name"]}, origin)
         given = dict(flatten(base.resolved()))
         whole = {key for key in self.keys.values if type(given.get(key)) is int}
-        self.points, self.given = self.keys.span(base.seed, whole), given
+        self.points, self.base_values = self.keys.span(base.seed, whole), given
+        self.given, self._files = (content, origin), dict[Path, str]()
         self.identities, self.refusals, first = dict[int, str](), dict[int, str](), None
         for index, point in enumerate(self.points):
             try:
                 job = make_job(_at(self.content, point), origin)
                 self.identities[index], first = _identity(job), first or job
+                self._files = {path: f"{key}.{index}" for key, path in job.input_files().items()} | self._files
             except InputError as error:
                 if "is not a known key" in str(error) or str(error).startswith("--set"):
                     raise InputError(str(error).replace("--set ", f"{origin.label}: sweep.")) from None
@@ -117,6 +112,9 @@ class SweepJob(Job):
             raise InputError(self.refusals[0])
         self._first, self.study = first, base.model_copy(update={"sweep": self.keys.model_dump(exclude_none=True)})
         self.caveats = [f"Point {index} is not valid. {reason}" for index, reason in list(self.refusals.items())[:5]]
+
+    def input_files(self) -> dict[str, Path]:
+        return {key: path for path, key in self._files.items()}
 
     def estimate(self) -> Estimate:
         one, n = self._first.estimate(), len(self.identities)
@@ -128,14 +126,20 @@ class SweepJob(Job):
         from experiments.sweeps.report import build_report
 
         workspace, parent = tracked.workspace, tracked.recorder.run_id
+        earlier = [] if workspace.afresh else workspace.records()
         finished = {
-            r.tags.get(IDENTITY): r for r in workspace.records() if r.status == "FINISHED" and COPY_OF not in r.tags
+            r.tags.get(IDENTITY): r for r in earlier if r.status == "FINISHED" and "reused" not in r.earlier_runs
         }
-        reused = [index for index, identity in self.identities.items() if identity in finished]
+        reused = [
+            index
+            for index, identity in self.identities.items()
+            if identity in finished and workspace.verify(finished[identity].run_id).ok
+        ]
         for index in reused:
             self._copy(tracked, index, workspace.run(finished[self.identities[index]].run_id))
         missing = [index for index in self.identities if index not in reused]
-        runner = _PointRunner(self.content, replace(self.origin, workspace=None), workspace.store.location, parent)
+        origin = replace(self.origin, workspace=None)
+        runner = _PointRunner(self.content, origin, workspace.store.location, workspace.afresh, parent)
         tasks = make_tasks(runner, [({"index": index, "point": self.points[index]}, 0) for index in missing])
 
         def progress(step: Step) -> None:
@@ -171,18 +175,19 @@ class SweepJob(Job):
 
     def _copy(self, tracked: TrackedRun, index: int, earlier: RunRecord) -> None:
         """A point that an earlier sweep finished becomes a child of this one too, and names its original."""
-        tags = {key: value for key, value in earlier.tags.items() if key != "mlflow.runName"}
-        tags |= {POINT: str(index), COPY_OF: earlier.run_id}
+        tags = {key: value for key, value in own_tags(earlier).items() if not key.startswith("mlflow.note")}
+        tags |= {POINT: str(index), "input.reused.run": earlier.run_id}
         with tracked.recorder.child(earlier.name, self.study.kind, tags, step=False) as recorder:
             recorder.log_params(earlier.params)
             recorder.log_metrics(earlier.metrics)
             for name, path in earlier.artifacts.items():
-                recorder.log_artifact(name, Path(path).read_bytes())
+                if is_sealed_artifact(name):
+                    recorder.log_artifact(name, Path(path).read_bytes())
 
     def _table(self, children: dict[int, RunRecord], failures: dict[int, str]) -> pd.DataFrame:
         rows = []
         for index, point in enumerate(self.points):
-            values = {key: point.get(key, self.given.get(key, "as given")) for key in self.keys.values}
+            values = {key: point.get(key, self.base_values.get(key, "as given")) for key in self.keys.values}
             row = {
                 "point": index,
                 **{key: value if type(value) in (int, float) else label(value) for key, value in values.items()},

@@ -6,7 +6,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from experiments.campaigns.slots import usable_cores
-from scripts.benchmarks import campaigns, reliability, sites, sizing, surrogates, validation
+from scripts.benchmarks import campaigns, queries, reliability, sites, sizing, surrogates, validation
 from scripts.benchmarks.measure import SHARED_DATA
 
 SPEED = {
@@ -19,6 +19,7 @@ SPEED = {
     "gaussian-process": surrogates.fit_speed,
     "reliability": reliability.against_openturns,
     "sites": sites.speed,
+    "queries": queries.speed,
 }
 TABLES = {
     "coverage": reliability.coverage,

@@ -19,7 +19,7 @@ def speed(folder: Path) -> None:
     for years in (3, 30):
         path, n = folder / f"record-{years}.csv", 8766 * years
         columns = load_site("south-brittany").sample(n, np.random.default_rng(years))
-        pd.DataFrame({"time": pd.date_range("1990", periods=n, freq="h"), **columns}).round(2).to_csv(path, index=False)
+        pd.DataFrame(columns, pd.date_range("1990", periods=n, freq="h", name="time")).round(2).to_csv(path)
         took[years] = seconds(lambda path=path: fit_site(read_record(path)), 1)
     ratio = took[30] / took[3]
     show("Reading and fitting 30 years of hours, over 3", f"{took[30]:.1f} s, {ratio:.1f} times", "10", ratio <= 10)

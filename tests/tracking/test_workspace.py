@@ -64,7 +64,7 @@ def test_a_moved_workspace_keeps_its_artifacts_and_leaves_its_old_place_alone(wo
     moved = Workspace(shutil.move(workspace, tmp_path / "éole 50% #2"))
     assert Path(moved.run(run_id).artifacts["plots/note.txt"]).read_text() == "kept"
     assert "plots/note.txt" in moved.run(record_one(moved)).artifacts
-    assert [artifact.path for artifact in moved.store.client.list_artifacts(run_id)] == ["plots"]
+    assert [artifact.path for artifact in moved.store.client.list_artifacts(run_id)] == ["plots", "seal.json"]
     assert not workspace.exists()
 
 

@@ -42,6 +42,15 @@ class CampaignJob(Job):
         self.caveats = self.cases.caveats + self.setup.caveats
         study.check_scheduler()
 
+    def input_files(self) -> dict[str, Path]:
+        folder = self.study.simulator.outputs
+        outputs = (
+            {f"simulator.outputs.{i}": folder / name for i, name in enumerate(self.cases.columns["file"])}
+            if folder
+            else {}
+        )
+        return super().input_files() | outputs
+
     def fingerprint(self) -> Any:
         return [
             task.key for task in make_tasks(self.setup.simulator(Path()), [(each, 0) for each in self.setup.inputs])

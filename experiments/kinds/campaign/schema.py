@@ -1,15 +1,19 @@
 """The keys of a campaign."""
 
 import shlex
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from experiments.execution import ExecutionKeys, FunctionReference
 from experiments.schema import Fraction, InputFile, Positive, Section, Text, origin_of
+from experiments.simulators.command import named_files
+from experiments.simulators.python_model import local_imports
 from experiments.turbine_schema import CurveName, TurbineStudy, WaveKeys
 from experiments.variables import VariableOrConstant
 from rbdo.environment.wind import GRID_SPACING
+from rbdo.formats.openfast_deck import files_of_deck
 from rbdo.surrogates.designs import DesignMethod
 
 MAX_SIMULATIONS = 1_000_000
@@ -23,15 +27,6 @@ def _range_is_uniform(given: Any) -> Any:
     return (
         {"distribution": "uniform", **given} if isinstance(given, dict) and set(given) == {"lower", "upper"} else given
     )
-
-
-def _beside_the_study(word: str, info: ValidationInfo) -> str:
-    """A case runs in a folder of its own, so a file that the study names gets its full path."""
-    try:
-        path = origin_of(info).folder / word
-        return str(path.absolute()) if word and path.is_file() else word
-    except (OSError, ValueError):
-        return word
 
 
 class DoeKeys(Section):
@@ -81,18 +76,30 @@ class SimulatorKeys(Section):
     @classmethod
     def _split_before_values_go_in(cls, command: Any, info: ValidationInfo) -> Any:
         words = shlex.split(command) if isinstance(command, str) else command
-        return [_beside_the_study(str(word), info) for word in words] if isinstance(words, list) else words
+        # A case runs in a folder of its own, so a file that the study names gets its full path.
+        return [origin_of(info).beside(str(word)) for word in words] if isinstance(words, list) else words
 
     @field_validator("openfast_program", "turbsim_program")
     @classmethod
     def _program_beside_the_study(cls, program: str, info: ValidationInfo) -> str:
-        return _beside_the_study(program, info)
+        return origin_of(info).beside(program)
 
     @model_validator(mode="after")
-    def _only_one(self) -> Self:
+    def _only_one(self, info: ValidationInfo) -> Self:
+        if self.command or self.openfast:
+            programs = self.command or [self.openfast_program, "and", self.turbsim_program]
+            origin_of(info).permit(f"the command {shlex.join(programs)}")
         if len(chosen := [key for key in ("python", "command", "openfast", "outputs") if getattr(self, key)]) > 1:
             raise ValueError(f"has both {chosen[0]} and {chosen[1]}. Keep one.")
         return self
+
+    def linked_files(self) -> list[Path]:
+        words = [*(self.command or []), *[self.openfast_program, self.turbsim_program] * bool(self.openfast)]
+        files = named_files(words)
+        files += [module for path in files if path.suffix == ".py" for module in local_imports(path)]
+        if self.openfast:
+            files += [*files_of_deck(self.openfast)[1:], *sorted(self.openfast.parent.glob("*.inp"))]
+        return files
 
     @property
     def name(self) -> str:

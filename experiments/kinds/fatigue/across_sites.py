@@ -97,4 +97,4 @@ class SitesJob(Job):
             listed = ", ".join(f"{name} {f'{depth:g} m' if depth else 'not known'}" for name, depth in depths.items())
             tracked.warn(f"The sites differ in depth ({listed}), and depth is no input of the surrogates.")
         tracked.recorder.log_metrics(metrics)
-        tracked.recorder.set_tags({"reference_period": f"{self.study.lifetime_years} years", "limit_states": "fatigue"})
+        tracked.define_beta(f"{self.study.lifetime_years} years", ["fatigue"])

@@ -170,7 +170,7 @@ class FatigueJob(Job):
         for year, cumulative, annual in zip(life.years, table["beta"], table["beta_annual"], strict=True):
             tracked.recorder.log_metrics({"beta": cumulative, "beta_in_year": annual}, int(year))
         tracked.recorder.log_metrics({name: value for name, value in metrics.items() if name != "beta"})
-        tracked.recorder.set_tags({"reference_period": f"{self.study.lifetime_years} years", "limit_states": "fatigue"})
+        tracked.define_beta(f"{self.study.lifetime_years} years", ["fatigue"])
         for idling, state in findings.model.states.items():
             for slope in ("whole", "flat"):
                 name = f"surrogates/{'idling' if idling else 'operating'}-{slope}.json"

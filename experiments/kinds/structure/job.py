@@ -86,6 +86,10 @@ class StructureJob(Job):
         tracked.progress(Step("Writing the report", 0))
         outcome = results.Outcome(self.sizing, result)
         tracked.recorder.log_metrics(outcome.metrics())
+        period = (
+            f"{self.study.fatigue.lifetime_years:g} years" if "fatigue" in self.sizing.kinds else "given the load case"
+        )
+        tracked.define_beta(period, self.sizing.kinds, self.sizing.names[outcome.governing])
         tracked.recorder.log_artifact("design.csv", outcome.design_csv())
         for caveat in outcome.caveats():
             tracked.warn(caveat)

@@ -18,7 +18,7 @@ from experiments.tracked import TrackedRun
 from experiments.training_data import TrainingData
 from rbdo.progress import Step
 from rbdo.surrogates.surrogate import Check
-from tracking.recorder import file_digest
+from tracking.seal import file_digest
 
 _NO_SAY_IN_TRIALS = ("name", "tags", "site", "trials", "workers", "target_nrmse", "coverage_tolerance")
 
@@ -60,7 +60,9 @@ class TuningJob(Job):
 
         study, samples, recorded, lock = self.study, self.samples, set[int](), threading.Lock()
         journal = tracked.workspace.store.scratch / "optuna" / f"{self._identity()}.log"
-        tracked.recorder.set_tags({"optuna_journal": f"optuna/{journal.name}"})
+        database = None if tracked.workspace.afresh else tracked.workspace.store.optuna_database()
+        place = {"optuna_database": database} if database else {"optuna_journal": f"optuna/{journal.name}"}
+        tracked.recorder.set_tags({**place, "optuna_study": journal.stem})
 
         def on_trial(trial: Any) -> None:
             with lock:
@@ -70,7 +72,7 @@ class TuningJob(Job):
                     tracked.progress(Step("Searching", len(recorded), study.trials))
 
         with samples.opened(tracked):
-            optimiser = search.Search(study, samples, journal)
+            optimiser = search.Search(study, samples, journal, database)
             n_resumed = len(optimiser.ended())
             optimiser.run(on_trial)
             for trial in optimiser.ended():  # those of an earlier run, or of another process
@@ -116,7 +118,7 @@ class TuningJob(Job):
                 "ones. Take a larger design."
             )
         return report.build_report(
-            study, trials, best, bool(len(meeting)), winner, check, scores, curve, importances, journal
+            study, trials, best, bool(len(meeting)), winner, check, scores, curve, importances, database or str(journal)
         )
 
 

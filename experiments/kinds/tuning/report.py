@@ -1,7 +1,6 @@
 """The report of a tuning study."""
 
 from collections.abc import Mapping
-from pathlib import Path
 
 import pandas as pd
 from matplotlib.ticker import LogLocator
@@ -71,7 +70,7 @@ def build_report(
     scores: Mapping[str, float],
     curve: pd.DataFrame,
     importances: Mapping[str, float],
-    journal: Path,
+    storage: str,
 ) -> Report:
     design = f"{best['points']} points × {best['seeds']} seed(s), with " + ", ".join(
         f"{key} {best[key]}" for key in CHOICES
@@ -102,7 +101,7 @@ def build_report(
             [*columns, "NRMSE", "50% coverage", "95% coverage"], rows, "The front. trials.csv has all trials.", marked
         ),
         f"{len(trials)} trials, of which {(trials['state'] == 'pruned').sum()} were pruned. To browse "
-        f"them: optuna-dashboard {journal}",
+        f"them: optuna-dashboard {storage}",
     ]
     sections = [
         Section("Search", search),

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import optuna
 from filelock import FileLock
-from optuna.storages import JournalStorage
+from optuna.storages import BaseStorage, JournalStorage, RDBStorage
 from optuna.storages.journal import JournalFileBackend
 from optuna.trial import FrozenTrial, TrialState
 
@@ -59,18 +59,16 @@ def meets_targets(study: TuningStudy, scores: Mapping[str, float]) -> bool:
 
 
 class Search:
-    def __init__(self, study: TuningStudy, samples: Samples, journal: Path) -> None:
+    def __init__(self, study: TuningStudy, samples: Samples, journal: Path, database: str | None = None) -> None:
+        """With a `database`, the study is there, under the journal's name."""
         self.study, self.samples = study, samples
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         journal.parent.mkdir(parents=True, exist_ok=True)
-        self._setting_up = FileLock(journal.with_suffix(".setup-lock"))
-        with self._setting_up, warnings.catch_warnings(action="ignore"):
-            lock = _SystemLock(journal.with_suffix(".write-lock"))
-            _drop_torn_line(journal, lock)
-            storage = JournalStorage(JournalFileBackend(str(journal), lock))
+        with FileLock(journal.with_suffix(".setup-lock")), warnings.catch_warnings(action="ignore"):
+            storage = _database(database) if database else _journal(journal)
             directions = ["minimize"] * (2 if study.objective == "front" else 1)
             self.optuna = optuna.create_study(
-                storage=storage, study_name="tuning", directions=directions, load_if_exists=True
+                storage=storage, study_name=journal.stem, directions=directions, load_if_exists=True
             )
             self.optuna.set_metric_names(["nrmse", "simulations"][: len(directions)])
             # A resumed search must not draw its first trials again.
@@ -152,6 +150,17 @@ class Search:
                 self.optuna, evaluator=evaluator(), target=lambda trial: trial.values[0]
             )
         return {key: float(value) for key, value in found.items()}
+
+
+def _database(url: str) -> BaseStorage:
+    """A trial whose heartbeat stops is failed, on whichever machine it ran."""
+    return RDBStorage(url, {"pool_pre_ping": True}, heartbeat_interval=60)
+
+
+def _journal(path: Path) -> BaseStorage:
+    lock = _SystemLock(path.with_suffix(".write-lock"))
+    _drop_torn_line(path, lock)
+    return JournalStorage(JournalFileBackend(str(path), lock))
 
 
 def _drop_torn_line(journal: Path, lock: _SystemLock) -> None:

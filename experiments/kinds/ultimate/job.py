@@ -58,7 +58,7 @@ class UltimateJob(Job):
         summary = {name: worst[name] for name in ("beta", "pf", "pf_cov")}
         summary |= {name: sum(each[name] for each in metrics.values()) for name in _COUNTS}
         tracked.recorder.log_metrics(summary | {f"beta.{name}": each["beta"] for name, each in metrics.items()})
-        tracked.recorder.set_tags({"reference_period": "given the load case"})
+        tracked.define_beta("given the load case", {name for each in found.values() for name in each.limit_states})
         return summary_report(self.study, found)
 
 
@@ -91,13 +91,7 @@ def _assess(problem: LoadCaseProblem, tracked: TrackedRun, pool: Pool) -> tuple[
         if each.outside:
             tracked.warn(f"{name}: the design point lies outside the training range of {', '.join(each.outside)}.")
     tracked.recorder.log_metrics(metrics)
-    tracked.recorder.set_tags(
-        {
-            "reference_period": f"given DLC {problem.name}",
-            "limit_states": ", ".join(findings.limit_states),
-            "governing": findings.governing,
-        }
-    )
+    tracked.define_beta(f"given DLC {problem.name}", findings.limit_states, findings.governing)
     for name, surrogate in findings.surrogates.items():
         tracked.recorder.log_artifact(f"surrogates/{name}.json", storage.to_json(surrogate))
     return findings, metrics

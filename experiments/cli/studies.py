@@ -1,0 +1,149 @@
+"""The commands that work on studies and on files of loads."""
+
+import sys
+from contextlib import redirect_stdout
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, cast
+
+import typer
+
+from experiments import terminal
+from experiments.cli.common import (
+    NO_VALID_ANSWER,
+    JsonOption,
+    SetOption,
+    StudyArgument,
+    WorkspaceOption,
+    open_workspace,
+    reporting_errors,
+)
+from rbdo.errors import InputError
+
+if TYPE_CHECKING:
+    from rbdo.formats.tables import DecimalMark
+
+app = typer.Typer()
+
+
+@app.command()
+def run(
+    context: typer.Context,
+    study: StudyArgument,
+    assignments: SetOption = None,
+    as_json: JsonOption = False,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Run a study, and record it."""
+    with reporting_errors(as_json):
+        # Whatever a library or a user's model prints must not spoil the result on standard output.
+        with redirect_stdout(sys.stderr), terminal.progress_display() as progress:
+            from experiments import runner
+            from experiments.study_file import parse_settings
+
+            try:
+                settings = parse_settings(assignments or [])
+                record = runner.run(study, settings, workspace=open_workspace(context, workspace), progress=progress)
+            except runner.NoValidAnswer as failure:
+                record = failure.record
+        if as_json:
+            terminal.print_warnings(record.warnings, stderr=True)
+            if record.status != "FINISHED":
+                terminal.say(record.verdict, style="red", stderr=True)
+            terminal.print_json(record.to_dict())
+        else:
+            terminal.print_summary(record)
+    if record.status != "FINISHED":
+        raise typer.Exit(NO_VALID_ANSWER)
+
+
+@app.command()
+def studies(as_json: JsonOption = False) -> None:
+    """List the bundled studies."""
+    from experiments.study_file import bundled_studies, describe
+
+    described = [describe(path) for path in bundled_studies().values()]
+    if as_json:
+        terminal.print_json(described)
+    else:
+        terminal.print_table(("study", "kind", "what it does"), (list(each.values()) for each in described))
+
+
+@app.command()
+def new(
+    study: StudyArgument,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The study file to write.")],
+    as_json: JsonOption = False,
+) -> None:
+    """Copy a bundled study, to edit."""
+    with reporting_errors(as_json):
+        from experiments.study_file import find_study
+
+        content = find_study(study).read_bytes()
+        try:
+            file.parent.mkdir(parents=True, exist_ok=True)
+            with file.open("xb") as copy:
+                copy.write(content)
+        except FileExistsError:
+            raise InputError(f"{file} exists already, and was left as it is. Choose another name.") from None
+        except OSError as error:
+            raise InputError(f"{file} cannot be written: {error.strerror}. Choose another place.") from None
+    if as_json:
+        terminal.print_json({"file": str(file)})
+    else:
+        terminal.say(f"Wrote {file}. Edit it, then try `rbdo check` and `rbdo run` on it.")
+
+
+@app.command()
+def check(
+    context: typer.Context,
+    study: StudyArgument,
+    assignments: SetOption = None,
+    as_json: JsonOption = False,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Validate a study and its files, and estimate its cost. Records nothing."""
+    with reporting_errors(as_json):
+        from experiments.runner import prepare
+        from experiments.study_file import parse_settings
+
+        with redirect_stdout(sys.stderr):
+            job = prepare(study, parse_settings(assignments or []), open_workspace(context, workspace))
+            estimate = job.estimate()
+    if as_json:
+        found = {"kind": job.study.kind, "estimate": asdict(estimate), "warnings": list(job.caveats)}
+        terminal.print_json({**found, "study": job.study.resolved()})
+        return
+    terminal.say(f"{job.study.name} is a valid {job.study.kind} study: {estimate.work}.")
+    if estimate.seconds is not None:
+        took = f"{estimate.seconds:.0f} s" if estimate.seconds < 120 else f"{estimate.seconds / 60:.0f} min"
+        terminal.say(f"Expect about {estimate.n_calls:,} model calls and {took}.")
+    terminal.print_warnings(job.caveats)
+
+
+@app.command()
+def loads(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="An OpenFAST .out or .outb file, or a table.")],
+    channel: Annotated[str, typer.Option(metavar="NAME", help="The channel's name in the file.")],
+    m: Annotated[float, typer.Option("--m", help="The S-N slope of the damage-equivalent load.")] = 4.0,
+    decimal_mark: Annotated[str, typer.Option(help='"." or ",", where a table leaves it open.')] = "auto",
+    as_json: JsonOption = False,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Mean, deviation, extremes and 1 Hz damage-equivalent load of a time series, in the file's unit."""
+    with reporting_errors(as_json):
+        from rbdo.formats.series import read_series
+        from rbdo.structure.channels import series_statistics
+
+        if not 0 < m <= 100:
+            raise InputError(f"--m is {m:g}. Give an S-N slope above zero, such as 4 for steel.")
+        if decimal_mark not in ("auto", ".", ","):
+            raise InputError(f'--decimal-mark is "{decimal_mark}". Give "." or ",".')
+        series = read_series(file, cast("DecimalMark", decimal_mark))
+        statistics = series_statistics(series.time, series.channel(channel), m)
+    unit, duration = series.unit(channel), float(series.time[-1] - series.time[0])
+    if as_json:
+        terminal.print_json({"channel": channel, "unit": unit, "m": m, "duration": duration, **statistics})
+    else:
+        terminal.say(f"{channel} [{unit or 'no unit'}] over {duration:g} s, m = {m:g}")
+        terminal.print_table(("", ""), ((f"  {name}", f"{value:.6g}") for name, value in statistics.items()))
