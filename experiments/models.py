@@ -75,8 +75,8 @@ class PythonFunction:
         self._function = self._guarded(model.load)
         check_parameters(self._function, model, list(known))
         parameters = inspect.signature(self._function).parameters
-        takes_all = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
-        self.names = [name for name in known if takes_all or name in parameters]
+        self.takes_all = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+        self.names = [name for name in known if self.takes_all or name in parameters]
         if gradient is not None:
             derivatives = PythonFunction(gradient, known)
             self.gradient = lambda values: derivatives.tabulated(values, self.names)

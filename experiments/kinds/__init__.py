@@ -22,6 +22,7 @@ KINDS = {
     "sensitivity": "experiments.kinds.sensitivity",
     "site": "experiments.kinds.site",
     "surrogate": "experiments.kinds.surrogate",
+    "time_dependent": "experiments.kinds.time_dependent",
     "tuning": "experiments.kinds.tuning",
     "structure": "experiments.kinds.structure",
     "ultimate": "experiments.kinds.ultimate",

@@ -1,13 +1,13 @@
 """Report blocks on random variables and their limit states."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from experiments.models import RandomStudy
 from experiments.report.page import Figure, Table, number
 from experiments.report.plotting import BLUE, GREY, RED, plain, plot
+from experiments.variables import Variable
 from rbdo.probability.distributions import Distribution
 from rbdo.reliability.analysis import Reliability
 from rbdo.reliability.estimate import Z95
@@ -24,7 +24,12 @@ def pf_text(result: Reliability) -> str:
     return ("< " if result.bound else "") + number(result.pf, 3)
 
 
-def variables_tables(study: RandomStudy) -> list[Table]:
+class HasVariables(Protocol):
+    variables: dict[str, Variable]
+    correlation: list[tuple[str, str, float]]
+
+
+def variables_tables(study: HasVariables) -> list[Table]:
     rows = []
     for name, variable in study.variables.items():
         moments = (

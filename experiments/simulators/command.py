@@ -10,6 +10,7 @@ from experiments.campaigns.tasks import Result, SimulationError, Simulator, Task
 from experiments.simulators.programs import case_folder, run_program
 from experiments.simulators.python_model import local_imports
 from experiments.simulators.reduction import Reduction
+from rbdo.errors import InputError, suggest
 from rbdo.formats.text import read_text
 from tracking.seal import file_digest
 
@@ -18,6 +19,12 @@ PLACEHOLDER = re.compile(r"(?<![{$])\{(\w+)\}")
 
 def _argument(value: Any) -> str:
     return str(int(value)) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else str(value)
+
+
+def check_placeholders(arguments: list[str], inputs: list[str]) -> None:
+    for name in PLACEHOLDER.findall(" ".join(arguments)):
+        if name not in (known := [*inputs, "seed"]):
+            raise InputError(f"simulator.command has {{{name}}}, which is not an input. {suggest(name, known)}")
 
 
 def named_files(words: list[str]) -> list[Path]:

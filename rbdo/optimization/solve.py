@@ -153,6 +153,15 @@ class _Solver:
         return caveats
 
 
+def search_optimum(
+    problem: DesignProblem, method: Method, *, rng: np.random.Generator | int | None = 0, callback: Callback = silent
+) -> Optimum:
+    """The search alone, for a caller that checks the optimum itself. The design is in its own units."""
+    solver = _Solver(problem, method, np.random.default_rng(rng), Effort(), 200, callback)
+    design, optimum = solver.best_search(problem.targets, None)
+    return replace(optimum, design=design)
+
+
 def solve(
     problem: DesignProblem,
     method: Method = "pma",

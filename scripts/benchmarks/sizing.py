@@ -65,6 +65,6 @@ def paper_cases(folder: Path) -> None:
     )
     print("study", *names)
     for study in bundled_studies():
-        if study.split("-")[0] in ("oc3", "beam") and prepare(study).study.kind == "structure":
+        if study.split("-")[0] in ("oc3", "beam") and "sweep" not in study and prepare(study).study.kind == "structure":
             metrics = command(study, folder / "workspace").metrics
             print(study, *(f"{metrics[name]:.3f}" for name in names), flush=True)

@@ -46,28 +46,17 @@ class DoeKeys(Section):
         return {**rest, "inputs": inputs} if inputs else given
 
 
-class SimulatorKeys(Section):
-    """One of the first four, or none for the built-in simulator."""
+class ProgramKeys(Section):
+    """The user's own function or command."""
 
     python: FunctionReference | None = Field(default=None, description="A function, as model.py:function.")
     command: list[Text] | None = Field(
         default=None, min_length=1, description="A program and its arguments, with {input}s."
     )
-    openfast: InputFile | None = Field(default=None, description="The main file of a deck.")
-    outputs: InputFile | None = Field(
-        default=None, description="A folder of finished outputs; the cases name each file."
-    )
     output: str | None = Field(
         default=None, description="The file that a command writes; else its last printed line counts."
     )
     depends_on: list[InputFile] = Field(default=[], description="Data that a function or command reads.")
-    turbsim: InputFile | None = Field(
-        default=None, description="TurbSim's input; by default the one .inp beside the deck."
-    )
-    openfast_program: str = "openfast"
-    turbsim_program: str = "turbsim"
-    transient: float = Field(default=60.0, ge=0, description="Seconds that OpenFAST runs before its record starts.")
-    skip: float = Field(default=0.0, ge=0, description="Seconds to leave out at the start of finished outputs.")
     keep_folders: bool = Field(
         default=False, description="Of finished cases too; those of failed ones are always kept."
     )
@@ -76,8 +65,31 @@ class SimulatorKeys(Section):
     @classmethod
     def _split_before_values_go_in(cls, command: Any, info: ValidationInfo) -> Any:
         words = shlex.split(command) if isinstance(command, str) else command
+        if not isinstance(words, list):
+            return words
+        origin_of(info).permit(f"the command {shlex.join(map(str, words))}")
         # A case runs in a folder of its own, so a file that the study names gets its full path.
-        return [origin_of(info).beside(str(word)) for word in words] if isinstance(words, list) else words
+        return [origin_of(info).beside(str(word)) for word in words]
+
+    def linked_files(self) -> list[Path]:
+        files = named_files(self.command or [])
+        return files + [module for path in files if path.suffix == ".py" for module in local_imports(path)]
+
+
+class SimulatorKeys(ProgramKeys):
+    """One of `python`, `command`, `openfast` and `outputs`, or none for the built-in simulator."""
+
+    openfast: InputFile | None = Field(default=None, description="The main file of a deck.")
+    outputs: InputFile | None = Field(
+        default=None, description="A folder of finished outputs; the cases name each file."
+    )
+    turbsim: InputFile | None = Field(
+        default=None, description="TurbSim's input; by default the one .inp beside the deck."
+    )
+    openfast_program: str = "openfast"
+    turbsim_program: str = "turbsim"
+    transient: float = Field(default=60.0, ge=0, description="Seconds that OpenFAST runs before its record starts.")
+    skip: float = Field(default=0.0, ge=0, description="Seconds to leave out at the start of finished outputs.")
 
     @field_validator("openfast_program", "turbsim_program")
     @classmethod
@@ -86,20 +98,17 @@ class SimulatorKeys(Section):
 
     @model_validator(mode="after")
     def _only_one(self, info: ValidationInfo) -> Self:
-        if self.command or self.openfast:
-            programs = self.command or [self.openfast_program, "and", self.turbsim_program]
-            origin_of(info).permit(f"the command {shlex.join(programs)}")
+        if self.openfast:
+            origin_of(info).permit(f"the programs {self.openfast_program} and {self.turbsim_program} on its deck")
         if len(chosen := [key for key in ("python", "command", "openfast", "outputs") if getattr(self, key)]) > 1:
             raise ValueError(f"has both {chosen[0]} and {chosen[1]}. Keep one.")
         return self
 
     def linked_files(self) -> list[Path]:
-        words = [*(self.command or []), *[self.openfast_program, self.turbsim_program] * bool(self.openfast)]
-        files = named_files(words)
-        files += [module for path in files if path.suffix == ".py" for module in local_imports(path)]
-        if self.openfast:
-            files += [*files_of_deck(self.openfast)[1:], *sorted(self.openfast.parent.glob("*.inp"))]
-        return files
+        if not self.openfast:
+            return super().linked_files()
+        programs = named_files([self.openfast_program, self.turbsim_program])
+        return [*programs, *files_of_deck(self.openfast)[1:], *sorted(self.openfast.parent.glob("*.inp"))]
 
     @property
     def name(self) -> str:

@@ -10,7 +10,7 @@ from experiments.kinds.campaign.cases import Cases, turbine_cases
 from experiments.kinds.campaign.schema import CampaignStudy, SimulationStudy
 from experiments.simulators.builtin import BuiltInSimulator
 from experiments.simulators.cases import STRUCTURAL_INPUTS
-from experiments.simulators.command import PLACEHOLDER, CommandSimulator
+from experiments.simulators.command import CommandSimulator, check_placeholders
 from experiments.simulators.finished import FinishedOutputs
 from experiments.simulators.openfast import OpenFastSimulator
 from experiments.simulators.programs import find_program
@@ -122,9 +122,7 @@ def _python(study: CampaignStudy, cases: Cases, reduction: Reduction) -> Setup:
 def _command(study: CampaignStudy, cases: Cases, reduction: Reduction) -> Setup:
     keys = study.simulator
     program, *arguments = keys.command or [""]
-    for name in PLACEHOLDER.findall(" ".join(arguments)):
-        if name not in (known := [*cases.columns, "seed"]):
-            raise InputError(f"simulator.command has {{{name}}}, which is not an input. {suggest(name, known)}")
+    check_placeholders(arguments, list(cases.columns))
     command = [str(find_program(program, "simulator.command")), *arguments]
     return Setup(
         lambda folder: CommandSimulator(command, keys.output, folder, keys.keep_folders, reduction, keys.depends_on),

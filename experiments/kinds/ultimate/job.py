@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from experiments.campaigns.executor import Pool
 from experiments.kinds import Estimate, Job
 from experiments.kinds.ultimate.analysis import REMOTE, Findings, analyse_load_case
 from experiments.kinds.ultimate.problem import LoadCaseProblem
@@ -45,15 +44,14 @@ class UltimateJob(Job):
         from experiments.kinds.ultimate.report import load_case_report, summary_report
 
         found, metrics = dict[str, Findings](), dict[str, dict[str, float]]()
-        with self.study.pool() as pool:
-            if len(self.problems) == 1:
-                return load_case_report(self.problems[0], _assess(self.problems[0], tracked, pool)[0])
-            for problem in self.problems:
-                with tracked.part(problem.study) as child:
-                    found[problem.name], metrics[problem.name] = _assess(problem, child, pool)
-                    child.finish(load_case_report(problem, found[problem.name]))
-                for caveat in child.warnings:
-                    tracked.warn(caveat if caveat in problem.caveats else f"DLC {problem.name}: {caveat}")
+        if len(self.problems) == 1:
+            return load_case_report(self.problems[0], _assess(self.problems[0], tracked)[0])
+        for problem in self.problems:
+            with tracked.part(problem.study) as child:
+                found[problem.name], metrics[problem.name] = _assess(problem, child)
+                child.finish(load_case_report(problem, found[problem.name]))
+            for caveat in child.warnings:
+                tracked.warn(caveat if caveat in problem.caveats else f"DLC {problem.name}: {caveat}")
         worst = min(metrics.values(), key=lambda each: np.nan_to_num(each["beta"], nan=-np.inf))
         summary = {name: worst[name] for name in ("beta", "pf", "pf_cov")}
         summary |= {name: sum(each[name] for each in metrics.values()) for name in _COUNTS}
@@ -62,13 +60,13 @@ class UltimateJob(Job):
         return summary_report(self.study, found)
 
 
-def _assess(problem: LoadCaseProblem, tracked: TrackedRun, pool: Pool) -> tuple[Findings, dict[str, float]]:
+def _assess(problem: LoadCaseProblem, tracked: TrackedRun) -> tuple[Findings, dict[str, float]]:
     for caveat in problem.caveats:
         tracked.warn(caveat)
     if isinstance(problem.source, pd.DataFrame):
         results, metrics = problem.source, {"n_calls": 0.0, "n_cached": len(problem.source), "n_failed": 0}
     else:
-        results, execution = problem.source.run_as_step(tracked, pool, "campaign")
+        results, execution = problem.source.run_as_step(tracked, problem.study.pool(), "campaign")
         metrics = {name: getattr(execution, name) for name in _COUNTS}
     tracked.progress(Step("Analysing the limit states", 0))
     findings = analyse_load_case(problem, results)

@@ -1,0 +1,102 @@
+"""The keys of a time-dependent study."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from experiments.execution import ExecutionKeys
+from experiments.kinds.campaign.schema import ProgramKeys
+from experiments.kinds.optimization import DesignKeys
+from experiments.schema import InputFile, Positive, Section, Study, Text
+from experiments.variables import Variables, usable_names
+from rbdo.formats.wamit import ENDINGS
+from rbdo.optimization.time_dependent.ak_eco import Settings
+from rbdo.optimization.time_dependent.solve import Method
+
+Probability = Annotated[float, Field(ge=1e-12, le=0.2)]
+
+
+class SimulatorKeys(ProgramKeys):
+    """One of `model`, `python` and `command`."""
+
+    model: Literal["oscillator", "oc4-semi"] | None = Field(default=None, description="A built-in one.")
+    inputs: list[str] = Field(
+        default=[], description="The design and random variables that it takes; by default found."
+    )
+    wamit: InputFile | None = Field(
+        default=None, description="For oc4-semi: a .1, .3 or .hst file; the others beside it count too."
+    )
+    wamit_length_scale: Positive = Field(default=1.0, description="WAMIT's ULEN.")
+
+    @model_validator(mode="after")
+    def _exactly_one(self) -> Self:
+        if sum(map(bool, (self.model, self.python, self.command))) != 1:
+            raise ValueError('needs one of model, python and command, such as python = "model.py:moments".')
+        if self.wamit and (self.model != "oc4-semi" or self.wamit.suffix not in ENDINGS):
+            raise ValueError('.wamit names a .1, .3 or .hst file, and goes with model = "oc4-semi".')
+        return self
+
+    @property
+    def wamit_files(self) -> list[Path]:
+        return [path for ending in ENDINGS if self.wamit and (path := self.wamit.with_suffix(ending)).is_file()]
+
+    def linked_files(self) -> list[Path]:
+        return super().linked_files() + self.wamit_files
+
+
+class ConstraintKeys(Section):
+    """One of the first three, with its threshold."""
+
+    maximum: str | None = Field(default=None, description="A process that must stay below the threshold.")
+    minimum: str | None = Field(default=None, description="One that must stay above it.")
+    rate: Text | None = Field(default=None, description="A formula for what accumulates in a second, on average.")
+    threshold: float | str = Field(description="A number, or a formula of variables that the simulator does not take.")
+    target_pf: Probability | None = Field(default=None, description="In place of the study's.")
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if sum(each is not None for each in (self.maximum, self.minimum, self.rate)) != 1:
+            raise ValueError("needs one of maximum, minimum and rate.")
+        return self
+
+
+class AkEcoKeys(Section):
+    variant: Literal["default", "paper"] = "default"
+    initial_points: int | None = Field(
+        default=None, ge=5, le=5000, description="By default twice the inputs and 4; the paper has 50."
+    )
+    samples: int | None = Field(
+        default=None, ge=16, le=1_000_000, description="Also for monte_carlo; the paper has 3 / target_pf."
+    )
+    points_per_cycle: int | None = Field(
+        default=None, ge=1, le=1000, description="The paper has 15 for each constraint."
+    )
+    tolerance: float = Field(
+        default=Settings.tolerance, gt=0, lt=1, description="Of an active probability's bounds, relative."
+    )
+    design_tolerance: Positive = Field(default=Settings.design_tolerance, description="The paper's stopping rule.")
+    max_calls: int = Field(default=Settings.max_calls, ge=5, le=5000)
+
+
+class TimeDependentStudy(ExecutionKeys, Study):
+    method: Method = "ak_eco"
+    cost: Text = Field(description="A formula of the design variables.")
+    target_pf: Probability = Field(default=1e-4, description="Of each constraint, within the duration.")
+    duration: Positive = Field(description="In seconds; a year has 31,557,600.")
+    state_duration: Positive | None = Field(default=None, description="How long a state lasts at a stretch.")
+    target_cov: float = Field(default=0.02, gt=0, lt=1, description="Of the check on the simulator.")
+    deterministic_constraints: list[Text] = Field(
+        default=[], description="Of the design; they hold where at least zero."
+    )
+    correlation: list[tuple[str, str, float]] = Field(default=[], description="Of the simulator's variables.")
+    states: InputFile | Annotated[int, Field(ge=2, le=2000)] | dict[str, list[float]] = Field(
+        default={"probability": [1.0]},
+        description="A column probability and one for each key, here or in a table; or a number of the site's "
+        "sea states.",
+    )
+    simulator: SimulatorKeys
+    design: Annotated[dict[str, DesignKeys], AfterValidator(usable_names)] = Field(min_length=1)
+    variables: Variables = Field(default={})
+    constraints: dict[str, ConstraintKeys] = Field(min_length=1)
+    ak_eco: AkEcoKeys = AkEcoKeys()

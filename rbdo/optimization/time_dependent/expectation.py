@@ -1,0 +1,170 @@
+"""Eqs. 49 and 50 on weighted samples, and the cheapest design under them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp, ndtri, ndtri_exp, softmax
+
+from rbdo.arrays import Array
+from rbdo.optimization.nlp import Optimum, minimize
+from rbdo.optimization.time_dependent.problem import Columns, TimeDependentProblem
+from rbdo.probability.distributions import Distribution
+from rbdo.reliability.processes import Extreme
+from rbdo.surrogates.designs import unit_design
+
+Respond = Callable[[Columns], Mapping[str, Array]]  # the simulator, or its surrogate
+
+NEGLIGIBLE = np.log(1e-3)  # of a probability over its target
+_STEP = 1e-4  # of finite differences, as a share of a design variable's range
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Points of the sampled variables' standard normal space. The weights sum to about one."""
+
+    points: Array
+    log_weights: Array
+
+    @classmethod
+    def plain(cls, n: int, dimension: int, rng: np.random.Generator) -> "Samples":
+        return cls(rng.standard_normal((n, dimension)), np.full(n, -np.log(n)))
+
+    @classmethod
+    def around(cls, centres: Array, n: int, rng: np.random.Generator) -> "Samples":
+        """Sobol points round each of `centres`, and round the origin, which keeps the weights bounded."""
+        dimension = centres.shape[1]
+        if not dimension:
+            return cls(np.zeros((1, 0)), np.zeros(1))
+        sizes = np.r_[n // 4 if len(centres) else n, np.full(len(centres), max(3 * n // 4 // max(len(centres), 1), 1))]
+        centres = np.vstack([np.zeros(dimension), centres])
+        points = np.vstack(
+            [c + ndtri(unit_design("sobol", size, dimension, rng)) for c, size in zip(centres, sizes, strict=True)]
+        )
+        log_density = logsumexp(-((points[:, None] - centres) ** 2).sum(axis=2) / 2, axis=1, b=sizes)
+        return cls(points, -(points**2).sum(axis=1) / 2 - log_density)
+
+
+@dataclass(frozen=True)
+class Case:
+    """The samples at one design."""
+
+    problem: TimeDependentProblem
+    samples: Samples
+    values: dict[str, Any]
+    thresholds: list[Distribution]
+
+    @classmethod
+    def at(cls, problem: TimeDependentProblem, design: Array, samples: Samples) -> "Case":
+        joint = problem.joint(design)
+        values = joint.restricted_to(problem.sampled).from_standard(samples.points)
+        return cls(problem, samples, values, problem.thresholds(joint))
+
+    def __len__(self) -> int:
+        return len(self.samples.points)
+
+    @property
+    def columns(self) -> Columns:
+        return self.problem.crossed(self.values, len(self))
+
+    def conditional(self, index: int, outputs: Mapping[str, Array]) -> Array:
+        """The log probability that a constraint fails, given each sample."""
+        constraint = list(self.problem.constraints.values())[index]
+        values = self.problem.with_outputs(self.values, outputs, len(self))
+        found = constraint.log_probability(values, self.problem.seconds, self.thresholds[index])
+        return np.broadcast_to(np.nan_to_num(found, nan=0.0), len(self))
+
+    def conditionals(self, outputs: Mapping[str, Array]) -> Array:
+        return np.array([self.conditional(index, outputs) for index in range(len(self.thresholds))])
+
+    def average(self, conditionals: Array) -> Array:
+        """A probability near one stays just below it, and so keeps a finite β."""
+        weights = self.samples.log_weights
+        total = logsumexp(conditionals + weights, axis=-1)
+        return np.minimum(total - np.where(total > np.log(0.3), logsumexp(weights), 0), -1e-9)
+
+    def log_pf(self, respond: Respond) -> Array:
+        """Where failure is all but certain it rises past zero, so that a search still finds the way out."""
+        outputs, problem, depths = respond(self.columns), self.problem, []
+        values = problem.with_outputs(self.values, outputs, len(self))
+        for constraint, threshold in zip(problem.constraints.values(), self.thresholds, strict=True):
+            total = logsumexp(constraint.log_terms(values, problem.seconds, threshold.mean), axis=1)
+            depths.append(total if isinstance(constraint, Extreme) else total - np.log(abs(threshold.mean) + 1e-300))
+        return self.average(self.conditionals(outputs)) + np.array([self.past_failure(each) for each in depths])
+
+    def past_failure(self, depths: Array) -> float:
+        return float(np.log1p((np.maximum(depths, 0) * np.exp(self.samples.log_weights)).sum()))
+
+
+def dimension_of(problem: TimeDependentProblem) -> int:
+    return problem.joint(problem.start).restricted_to(problem.sampled).dimension
+
+
+def refocused(case: Case, respond: Respond, n: int, rng: np.random.Generator) -> Samples:
+    """Samples round where the constraints that matter fail, by one step of the cross-entropy method."""
+    conditionals, samples = case.conditionals(respond(case.columns)), case.samples
+    excess = case.average(conditionals) - np.log(case.problem.targets)
+    centres = []
+    for row in conditionals[(excess > NEGLIGIBLE) | (excess == excess.max())]:
+        # Tempered until enough samples share the weight.
+        tries = (softmax(power * row + samples.log_weights) for power in 0.7 ** np.arange(25))
+        weights = next((each for each in tries if 1 / (each @ each) >= min(10, len(case) / 8)), None)
+        centres += [] if weights is None else [weights @ samples.points]
+    return Samples.around(np.array(centres).reshape(len(centres), samples.points.shape[1]), n, rng)
+
+
+def cheapest(
+    problem: TimeDependentProblem, log_pf: Callable[[Array], Array], start: Array, max_iterations: int = 60
+) -> Optimum:
+    """By SLSQP, with each margin as β less its target. `cost` is in its own units."""
+    (lower, upper), targets = problem.bounds, -ndtri(problem.targets)
+    width = np.where(upper > lower, upper - lower, 1.0)
+    top, probes = (
+        (upper - lower) / width,
+        lower + (upper - lower) * unit_design("sobol", 16, len(lower), np.random.default_rng(0)),
+    )
+
+    def of_design(function: Any, design: Array) -> float:
+        return float(np.ravel(function({key: np.array([value]) for key, value in problem.named(design).items()}))[0])
+
+    functions = [problem.cost, *problem.deterministic_constraints]
+    sizes = [float(np.nanstd([of_design(each, design) for design in probes])) or 1.0 for each in functions]
+
+    def margins(unit: Array) -> Array:
+        design = lower + width * unit
+        past_even = np.maximum(log_pf(design), -1e8) - np.log(0.5)
+        beta = -ndtri_exp(np.minimum(past_even, 0) + np.log(0.5)) - 1.25 * np.maximum(past_even, 0)
+        beta = np.arcsinh((beta - targets) / 2)
+        return np.r_[
+            beta, [of_design(each, design) / size for each, size in zip(functions[1:], sizes[1:], strict=True)]
+        ]
+
+    def differentiable(function: Callable[[Array], Any]) -> Any:
+        def evaluate(unit: Array) -> tuple[Array, Callable[[], Array]]:
+            here, steps = np.asarray(function(unit)), np.where(unit + _STEP > top, -_STEP, _STEP)
+            return (
+                here,
+                lambda: (
+                    np.array(
+                        [
+                            (function(unit + step * axis) - here) / step if room else 0 * here
+                            for step, axis, room in zip(steps, np.eye(len(unit)), top, strict=True)
+                        ]
+                    ).T
+                ),
+            )
+
+        return evaluate
+
+    cost = differentiable(lambda unit: of_design(problem.cost, lower + width * unit) / sizes[0])
+    found = minimize(
+        cost,
+        differentiable(margins),
+        (start - lower) / width,
+        0 * top,
+        top,
+        max_iterations=max_iterations,
+        tolerance=1e-5,
+    )
+    return replace(found, design=np.clip(lower + width * found.design, lower, upper), cost=found.cost * sizes[0])

@@ -1,0 +1,247 @@
+"""Solves a time-dependent problem by any method, and checks the optimum on the simulator itself."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from rbdo.arrays import Array
+from rbdo.optimization.nlp import FEASIBLE, Optimum
+from rbdo.optimization.problem import DesignProblem, DesignVariable
+from rbdo.optimization.solve import search_optimum
+from rbdo.optimization.time_dependent.ak_eco import AkEco, Cycle, Settings
+from rbdo.optimization.time_dependent.expectation import NEGLIGIBLE, Case, Samples, cheapest, dimension_of, refocused
+from rbdo.optimization.time_dependent.moments import MomentSurrogate, stacked
+from rbdo.optimization.time_dependent.problem import Calls, Columns, MomentSimulator, TimeDependentProblem
+from rbdo.probability.distributions import Weibull
+from rbdo.probability.joint import Values
+from rbdo.progress import Callback, Step, silent
+from rbdo.reliability.index import ALLOWED_SHORTFALL, beta_of
+from rbdo.reliability.processes import Constraint, Extreme
+
+Method = Literal["ak_eco", "monte_carlo", "sampling", "ria", "pma", "sora", "sla", "factorized"]
+
+FEWEST_CYCLES = 30  # in one stay in a state, for the limit theorems
+_BATCH, _MOST_BATCHES = 8, 64
+
+
+@dataclass(frozen=True)
+class Verified:
+    """For each constraint: its probability, the coefficient of variation of that, and each state's share."""
+
+    pf: Array
+    cov: Array
+    shares: Array
+    cycles: dict[str, Array]  # of each process in a second, by state
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`failure` says why this is no answer. `pf` is the method's own estimate, where it has one."""
+
+    design: dict[str, float]
+    cost: float
+    pf: Array | None
+    verified: Verified
+    governing: int
+    n_calls: int
+    n_calls_verification: int
+    failure: str | None = None
+    caveats: list[str] = field(default_factory=list)
+    cycles: list[Cycle] = field(default_factory=list)
+    surrogate: Any = None
+    n_initial: int = 0
+
+
+class _Margin:
+    """Eq. 41 or 42, in logarithms where that is possible. The constraints share the simulator's results."""
+
+    def __init__(self, problem: TimeDependentProblem, name: str, calls: Calls, known: dict[bytes, Columns]) -> None:
+        self.problem, self.constraint, self.calls, self.known = problem, problem.constraints[name], calls, known
+        self.threshold = (
+            self.constraint.threshold if isinstance(self.constraint.threshold, str) else f"{name} threshold"
+        )
+        self.names = [*problem.sampled, self.threshold, *["epsilon "] * isinstance(self.constraint, Extreme)]
+
+    def __call__(self, values: Values) -> Array:
+        problem, n = self.problem, max(np.size(each) for each in values.values())
+        columns = problem.crossed(values, n)
+        key = stacked(columns).tobytes() if n < 100 else b""
+        outputs = self.known[key] if key in self.known else self.calls(columns)
+        if key:
+            self.known[key] = outputs
+            if len(self.known) > 64:
+                del self.known[next(iter(self.known))]
+        shaped, threshold = problem.with_outputs(values, outputs, n), np.broadcast_to(values[self.threshold], n)
+        total = logsumexp(self.constraint.log_terms(shaped, problem.seconds, threshold[:, None]), axis=1)
+        if isinstance(self.constraint, Extreme):
+            return np.arcsinh((np.log(np.maximum(values["epsilon "], 1e-300)) - total) / 30)
+        return threshold - np.exp(total)
+
+
+def as_design_problem(problem: TimeDependentProblem, calls: Calls) -> DesignProblem:
+    """The same problem with probabilities for constraints, for the general methods."""
+    known: dict[bytes, Columns] = {}
+    margins = {name: _Margin(problem, name, calls, known) for name in problem.constraints}
+    variables = {**problem.variables, "epsilon ": Weibull(1.0, 1.0)}
+    variables |= {
+        m.threshold: m.constraint.threshold for m in margins.values() if not isinstance(m.constraint.threshold, str)
+    }
+    targets = dict(zip(problem.constraints, map(beta_of, problem.targets), strict=True))
+    others = problem.deterministic_constraints
+    return DesignProblem(problem.cost, problem.design, variables, margins, targets, others, problem.correlation)
+
+
+def _guide(problem: TimeDependentProblem, design: Array, calls: Calls, rng: np.random.Generator) -> MomentSurrogate:
+    """A surrogate at one design, for a method that has none."""
+    fixed = replace(
+        problem, design={name: DesignVariable(value, value) for name, value in problem.named(design).items()}
+    )
+    learner = AkEco(fixed, calls, Settings(), rng)
+    learner.surrogate.add(learner.space_filling(4 * learner.n_initial))
+    assert isinstance(learner.surrogate, MomentSurrogate)
+    return learner.surrogate
+
+
+def verify(
+    problem: TimeDependentProblem,
+    design: Array,
+    calls: Calls,
+    guide: MomentSurrogate,
+    target_cov: float,
+    rng: np.random.Generator,
+    callback: Callback = silent,
+) -> Verified:
+    """Importance sampling of the simulator. The surrogate only says where to sample, so its error adds no bias."""
+    n_states, constraints = len(problem.probabilities), list(problem.constraints.values())
+    size = int(np.clip(60_000 // n_states, 512, 8192))
+    samples = guide.samples
+    for _ in range(3):
+        samples = refocused(Case.at(problem, design, samples), guide.respond, size, rng)
+    case = Case.at(problem, design, samples)
+    expected = case.conditionals(guide.respond(case.columns))
+    log_pf = case.average(expected)
+    excess = log_pf - np.log(problem.targets)
+    wanted = np.exp(np.maximum(np.minimum(excess - min(excess.max(), 0), 0), NEGLIGIBLE) / 2)
+    chances = 0.85 * (wanted / wanted.sum()) @ softmax(expected + samples.log_weights, axis=1) + 0.15 * softmax(
+        samples.log_weights
+    )
+    order = np.argsort(expected[excess.argmax()])  # so that an even draw is stratified by severity
+    batches, shares, cycles = [], np.zeros((len(constraints), n_states)), dict[str, Array]()
+    while True:
+        places = (np.arange(min(_BATCH, len(case))) + rng.random(min(_BATCH, len(case)))) / min(_BATCH, len(case))
+        rows = order[np.minimum(np.searchsorted(np.cumsum(chances[order]), places), len(order) - 1)]
+        weights = samples.log_weights[rows] - np.log(chances[rows] * len(rows))
+        drawn = Case.at(problem, design, Samples(samples.points[rows], weights))
+        outputs = calls(drawn.columns)
+        terms, values = (
+            np.exp(drawn.conditionals(outputs) + weights),
+            problem.with_outputs(drawn.values, outputs, len(rows)),
+        )
+        batches.append(terms.sum(axis=1))
+        for index, each in enumerate(constraints):
+            by_state = softmax(each.log_terms(values, problem.seconds, drawn.thresholds[index].mean), axis=1)
+            shares[index] += (terms[index, :, None] * by_state).sum(axis=0)
+            cycles |= {each.process: each.cycles(values, np.ones(1)).mean(axis=0)} if isinstance(each, Extreme) else {}
+        pf = np.mean(batches, axis=0)
+        cov = np.std(np.array(batches) / np.maximum(pf, 1e-300), axis=0, ddof=len(batches) > 1) / np.sqrt(len(batches))
+        near = (pf > problem.targets / 3) | (excess == excess.max())
+        callback(Step("Checking the optimum on the simulator", len(batches) * len(rows) * n_states))
+        if len(case) == 1 or len(batches) == _MOST_BATCHES or (len(batches) >= 6 and cov[near].max() <= target_cov):
+            break
+    # The candidates are a sample too. Its error is judged from a second one.
+    other = Case.at(problem, design, refocused(case, guide.respond, size, rng)).log_pf(guide.respond)
+    cov = np.hypot(cov, np.minimum(np.abs(other - log_pf), 10) / np.sqrt(2))
+    return Verified(np.minimum(pf, 1.0), cov, shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300), cycles)
+
+
+def _failure(
+    problem: TimeDependentProblem, optimum: Optimum, settled: bool, verified: Verified, governing: int
+) -> str | None:
+    names = [*problem.constraints, *(f"deterministic_constraints[{i}]" for i in range(len(optimum.margins)))]
+    if not optimum.feasible:
+        failing = ", ".join(name for name, margin in zip(names, optimum.margins, strict=False) if margin < -FEASIBLE)
+        return (
+            f"No feasible design was found within the bounds. The best fails {failing}. Widen the bounds, or raise "
+            f"target_pf."
+        )
+    if not (settled and optimum.converged):
+        return (
+            "The search did not converge, so its last design is no optimum. Raise ak_eco.max_calls, or try "
+            "another start."
+        )
+    pf, target = verified.pf[governing], problem.targets[governing]
+    if beta_of(pf) < beta_of(target) - ALLOWED_SHORTFALL:
+        return (
+            f"The optimum fails its check: {names[governing]} has pf = {pf:.3g} on the simulator, against a target of "
+            f"{target:g}. Use ak_eco, with a lower tolerance or more initial_points."
+        )
+    return None
+
+
+def _caveats(
+    problem: TimeDependentProblem, verified: Verified, state_duration: float | None, target_cov: float
+) -> list[str]:
+    caveats, stay = [], np.minimum(problem.seconds, state_duration or np.inf)
+    constraint: Constraint
+    for (name, constraint), pf, cov, shares, target in zip(
+        problem.constraints.items(), verified.pf, verified.cov, verified.shares, problem.targets, strict=True
+    ):
+        if pf > target * (1 + 2 * cov):
+            caveats.append(f"{name}: the verified pf, {pf:.3g} ± {cov:.0%}, is above its target of {target:g}.")
+        if pf > target / 3 and cov > 2 * target_cov:
+            caveats.append(f"{name}: the check lacks samples; its pf has a coefficient of variation of {cov:.2g}.")
+        rates = [verified.cycles[constraint.process]] if isinstance(constraint, Extreme) else verified.cycles.values()
+        counts = stay * np.min([*rates, np.full(len(stay), np.inf)], axis=0)
+        if (short := np.flatnonzero(counts < FEWEST_CYCLES)).size and pf * shares[short].sum() > 0.01 * target:
+            caveats.append(
+                f"{name}: {len(short)} state(s) are too short for the limit theorems. State {counts.argmin()} has "
+                f"{counts.min():.2g} cycles at a stretch, where {FEWEST_CYCLES} are wanted. They hold "
+                f"{shares[short].sum():.0%} of what makes it fail."
+            )
+    return caveats
+
+
+def solve(
+    problem: TimeDependentProblem,
+    simulator: MomentSimulator,
+    method: Method = "ak_eco",
+    settings: Settings = Settings(),
+    *,
+    rng: np.random.Generator | int | None = 0,
+    state_duration: float | None = None,
+    target_cov: float = 0.02,
+    callback: Callback = silent,
+) -> Solution:
+    """`state_duration` is how long a state lasts at a stretch. `monte_carlo` is the paper's reference method."""
+    rng, calls, checks = np.random.default_rng(rng), Calls(problem, simulator), Calls(problem, simulator)
+    found: dict[str, Any] = {"pf": None}
+    if method == "ak_eco":
+        learner = AkEco(problem, calls, settings, rng, callback)
+        optimum, settled = learner.solve()
+        found = {"pf": learner.cycles[-1].probabilities[1], "cycles": learner.cycles}
+        found |= {"surrogate": learner.surrogate, "n_initial": learner.n_initial}
+    elif method == "monte_carlo":
+        samples = Samples.plain(settings.samples or round(3 / problem.targets.min()), dimension_of(problem), rng)
+        optimum, settled = (
+            cheapest(problem, lambda design: Case.at(problem, design, samples).log_pf(calls), problem.start),
+            True,
+        )
+    else:
+        optimum, settled = search_optimum(as_design_problem(problem, calls), method, rng=rng, callback=callback), True
+    guide = found.get("surrogate")
+    guide = guide if isinstance(guide, MomentSurrogate) else _guide(problem, optimum.design, checks, rng)
+    verified = verify(problem, optimum.design, checks, guide, target_cov, rng, callback)
+    governing, design = int(np.argmax(verified.pf / problem.targets)), problem.named(optimum.design)
+    return Solution(
+        design=design,
+        cost=float(np.ravel(problem.cost({name: np.array([value]) for name, value in design.items()}))[0]),
+        verified=verified,
+        governing=governing,
+        n_calls=calls.count,
+        n_calls_verification=checks.count,
+        failure=_failure(problem, optimum, settled, verified, governing),
+        caveats=_caveats(problem, verified, state_duration, target_cov),
+        **found,
+    )

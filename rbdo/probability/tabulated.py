@@ -1,0 +1,58 @@
+"""A variable known by its quantiles, such as a function of other variables."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import PchipInterpolator
+from scipy.special import ndtri
+
+from rbdo.arrays import Array
+from rbdo.probability.distributions import NORMAL_NODES, NORMAL_WEIGHTS, Constant, Distribution
+from rbdo.probability.joint import JointModel, Values
+from rbdo.surrogates.designs import unit_design
+
+
+def _extended(x: Array, y: Array) -> Callable[[ArrayLike], Array]:
+    curve, slopes = PchipInterpolator(x, y), (np.diff(y) / np.diff(x))[[0, -1]]
+
+    def at(given: ArrayLike) -> Array:
+        held = np.clip(given, x[0], x[-1])
+        return np.asarray(curve(held) + np.where(given < held, *slopes) * (given - held))
+
+    return at
+
+
+class Tabulated(Distribution):
+    """`values` at rising standard normal `levels`, and straight beyond them; in logarithms if all are positive."""
+
+    def __init__(self, levels: Array, values: Array) -> None:
+        rising = np.r_[True, np.diff(np.maximum.accumulate(values)) > 0]
+        self.levels, self.values, self._logged = levels[rising], values[rising], bool(values.min() > 0)
+        scaled = np.log(self.values) if self._logged else self.values
+        self._forward, self._back = _extended(self.levels, scaled), _extended(scaled, self.levels)
+        nodes = self.from_standard(np.clip(NORMAL_NODES, -8, 8))
+        self.mean = float(NORMAL_WEIGHTS @ nodes)
+        self.std = float(np.sqrt(NORMAL_WEIGHTS @ (nodes - self.mean) ** 2))
+
+    def from_standard(self, u: ArrayLike) -> Array:
+        return np.exp(self._forward(u)) if self._logged else self._forward(u)
+
+    def to_standard(self, x: ArrayLike) -> Array:
+        return self._back(np.log(np.maximum(x, 1e-300)) if self._logged else x)
+
+
+def distribution_of(function: Callable[[Values], Array], joint: JointModel) -> Distribution:
+    """From widened Sobol points, which reach six deviations out for a function of a few variables."""
+    if not joint.dimension:
+        return Constant(float(function(joint.fixed)))
+    widening = 1 + 1.5 / np.sqrt(joint.dimension)
+    points = widening * ndtri(unit_design("sobol", 2**19, joint.dimension, np.random.default_rng(0)))
+    values = np.broadcast_to(function(joint.from_standard(points)), len(points))
+    order = np.argsort(values)
+    weights = np.exp(-(points[order] ** 2).sum(axis=1) * (1 - widening**-2) / 2)
+    below, above = (np.cumsum(each) - each / 2 for each in (weights / weights.sum(), weights[::-1] / weights.sum()))
+    levels = np.linspace(-6, 6, 49)
+    reached = np.where(below < 0.5, ndtri(below), -ndtri(above[::-1]))
+    quantiles = np.interp(levels, reached, values[order])
+    return Tabulated(levels, quantiles) if np.ptp(quantiles) else Constant(float(quantiles[0]))
