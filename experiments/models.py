@@ -22,7 +22,7 @@ from experiments.execution import ExecutionKeys, FunctionReference, read_model
 from experiments.schema import InputFile, Origin, Section, Study, Text
 from experiments.simulators.python_model import PythonModel, PythonSimulator, check_parameters
 from experiments.tracked import TrackedRun
-from experiments.variables import Variables, usable_names
+from experiments.variables import Variables, usable_names, with_variable_sets
 from rbdo.arrays import Array
 from rbdo.errors import InputError
 from rbdo.probability.formula import Formula
@@ -65,6 +65,12 @@ class RandomStudy(ExecutionKeys, Study):
     surrogates: Annotated[dict[str, Text], AfterValidator(usable_names)] = Field(
         default={}, description="Names for formulas, each for the surrogate of a run."
     )
+    variable_sets: list[str] = Field(default=[], description="Named sets of variables, which [variables] overrides.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_the_sets(cls, given: Any) -> Any:
+        return with_variable_sets(given)
 
 
 class PythonFunction:

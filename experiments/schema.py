@@ -35,6 +35,7 @@ class Origin:
     typed: set[str] = field(default_factory=set)  # text from the command line
     workspace: Workspace | None = None
     located: dict[str, str] = field(default_factory=dict)  # where each path in the study led, for a replay
+    named_runs: dict[str, str] = field(default_factory=dict)  # the ids of the runs that single values come from, by key
 
     def locate(self, name: str) -> Path:
         """A path in the file is relative to the file; one from the command line, first to the shell's folder."""

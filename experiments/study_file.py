@@ -99,10 +99,12 @@ def read_study(source: StudySource, settings: Mapping[str, Any] | None = None) -
 def make_job(content: dict[str, Any], origin: Origin) -> Job:
     """Validate a study that is no sweep, and read its files."""
     kind = kind_named(content["kind"])
+    origin.named_runs = {}
     study = validate(kind.schema, deepcopy(content), origin)
     try:
         job = kind.prepare(study, origin)
     except InputError as error:
         raise InputError("\n".join(f"{origin.label}: {line}" for line in str(error).split("\n"))) from None
-    job.given = content, origin
+    inferred = {key: run for key, run in flatten(job.study.resolved()) if key.endswith(".inference")}
+    job.given, job.earlier_runs = (content, origin), {**job.earlier_runs, **inferred, **origin.named_runs}
     return job

@@ -15,8 +15,10 @@ if TYPE_CHECKING:
     from experiments.tracked import TrackedRun
 
 KINDS = {
+    "calibration": "experiments.kinds.calibration",
     "campaign": "experiments.kinds.campaign",
     "fatigue": "experiments.kinds.fatigue",
+    "inference": "experiments.kinds.inference",
     "optimization": "experiments.kinds.optimization",
     "reliability": "experiments.kinds.reliability",
     "sensitivity": "experiments.kinds.sensitivity",

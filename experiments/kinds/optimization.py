@@ -12,7 +12,7 @@ from experiments.report.page import Figure, Report, Section, Table, number
 from experiments.schema import Origin
 from experiments.schema import Section as Keys
 from experiments.tracked import TrackedRun
-from experiments.variables import usable_names
+from experiments.variables import TargetBeta, usable_names
 from rbdo.errors import InputError, suggest
 from rbdo.optimization.problem import DesignProblem, DesignVariable, ScaledProblem
 from rbdo.optimization.solve import Method, Solution, solve
@@ -20,7 +20,7 @@ from rbdo.progress import Step
 from rbdo.reliability.estimate import Effort
 from rbdo.reliability.index import pf_of
 
-Target = Annotated[float, Field(gt=0, le=12)]
+Target = Annotated[TargetBeta, Field(gt=0, le=12)]
 
 
 class DesignKeys(Keys):

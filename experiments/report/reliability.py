@@ -41,7 +41,8 @@ def variables_tables(study: HasVariables) -> list[Table]:
             [
                 name,
                 variable.distribution,
-                ", ".join(f"{key} = {value}" for key, value in variable.parameters.items()),
+                ", ".join(f"{key} = {value}" for key, value in variable.parameters.items())
+                or f"run {variable.inference}",
                 *moments,
             ]
         )

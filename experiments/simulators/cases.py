@@ -6,16 +6,23 @@ from pydantic import Field, model_validator
 
 from experiments.schema import Fraction, Positive
 from experiments.turbine_schema import Conditions
+from rbdo.environment.gusts import Gust, GustShape
 from rbdo.structure.simulation import Case
 
 STRUCTURAL_INPUTS = (
-    *("structural_damping", "stiffness_factor", "fixity_length", "fixity_bending_stiffness"),
+    *("gust_size", "structural_damping", "stiffness_factor", "fixity_length", "fixity_bending_stiffness"),
     *(f"{part}_{size}_factor" for part in ("pile", "tower") for size in ("diameter", "thickness")),
 )
 
 
 class CaseKeys(Conditions):
     shutdown_time: float | None = Field(default=None, ge=0, description="The grid is lost, and the blades feather.")
+    gust_size: float = Field(
+        default=0.0, ge=-50, le=50, description="V_gust of IEC's operating gust, or a ramp's whole rise."
+    )
+    gust_shape: GustShape = "operating"
+    gust_start: float = Field(default=Gust.start, ge=0)
+    gust_duration: float = Field(default=Gust.duration, ge=1, description="The whole gust's, or a ramp's rise time.")
     structural_damping: Fraction | None = Field(default=None, description="In place of the study's.")
     stiffness_factor: Positive = Field(default=1.0, description="On the steel's moduli.")
     pile_diameter_factor: Positive = 1.0
@@ -39,7 +46,8 @@ class CaseKeys(Conditions):
         return given
 
     def case(self) -> Case:
-        return Case(self.wind(), self.sea(), self.rotor, self.shutdown_time)
+        gust = Gust(self.gust_size, self.gust_shape, self.gust_start, self.gust_duration) if self.gust_size else None
+        return Case(self.wind(), self.sea(), self.rotor, self.shutdown_time, gust)
 
     def essentials(self) -> dict[str, Any]:
         """What sets this case apart, so that spelling out a default changes neither its seed nor its hash."""

@@ -9,10 +9,10 @@ from scipy.special import ndtr, ndtri
 
 from rbdo.arrays import Array
 from rbdo.constants import GRAVITY
+from rbdo.environment.turbulence import turbulence_distribution
 from rbdo.errors import InputError
 from rbdo.probability.circular import Rose
 from rbdo.probability.dependent import Dependent
-from rbdo.probability.distributions import Lognormal
 from rbdo.surrogates.designs import unit_design
 
 # The axes of its standard normal space.
@@ -148,7 +148,7 @@ class Site:
         speed = np.maximum(values["wind_speed"] * self.to_hub(hub_height), _CALMEST["wind_speed"])
         deviation = values.get("wind_speed_std")
         if deviation is None:
-            deviation = lognormal_turbulence(speed, self.reference_intensity).from_standard(u["wind_speed_std"])
+            deviation = turbulence_distribution(speed, self.reference_intensity).from_standard(u["wind_speed_std"])
         direction = values.get("wind_direction", np.zeros(len(points)))
         if "misalignment" in values or not self._knows_misalignment:
             misalignment = self.directions.get("misalignment", _USUAL_MISALIGNMENT).from_standard(
@@ -193,8 +193,3 @@ class Site:
 def standard_points(n: int, rng: np.random.Generator) -> Array:
     """Sobol points along `AXES`."""
     return ndtri(unit_design("sobol", n, len(AXES), rng))
-
-
-def lognormal_turbulence(speed: Array, reference_intensity: float) -> Lognormal:
-    """The deviation of the wind given its mean, in edition 3 of IEC 61400-1 (ProbWind, eq. 3.1)."""
-    return Lognormal(reference_intensity * (0.75 * speed + 3.8), 1.4 * reference_intensity)  # type: ignore[arg-type]

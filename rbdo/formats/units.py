@@ -15,11 +15,19 @@ _FACTORS = {
     "angle": dict.fromkeys(("deg", "degree", "degrees", "°", "degt", "degn", "°n", "degreetrue", "degreestrue"), 1.0)
     | {"rad": 57.29577951308232},
     "fraction": {"%": 0.01, "percent": 0.01, "pct": 0.01},
+    "stress": {"pa": 1.0, "kpa": 1e3, "mpa": 1e6, "gpa": 1e9, "n/m2": 1.0, "kn/m2": 1e3, "n/mm2": 1e6},
+    "unit_weight": {"n/m3": 1.0, "kn/m3": 1e3},
     "acceleration": {"m/s2": 1.0, "m/sec2": 1.0},
 }
 
 
 def si_factor(unit: str, quantity: str) -> float | None:
     """Factor from `unit` to SI (degrees for angles); 1 for no unit, None for one that does not fit."""
-    spelling = re.sub(r"[^a-z0-9/%°]", "", unit.lower())
+    spelling = re.sub(r"[^a-z0-9/%°]", "", unit.lower().replace("²", "2").replace("³", "3"))
     return _FACTORS[quantity].get(spelling) if spelling else 1.0
+
+
+def any_si_factor(unit: str) -> float | None:
+    """For a column of any quantity. None for a unit that is not known, or that two quantities spell alike."""
+    factors = {si_factor(unit, quantity) for quantity in _FACTORS} - {None}
+    return 1e3 if unit.strip() == "kN" else factors.pop() if len(factors) == 1 else None

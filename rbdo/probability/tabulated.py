@@ -31,12 +31,16 @@ class Tabulated(Distribution):
         self.levels, self.values, self._logged = levels[rising], values[rising], bool(values.min() > 0)
         scaled = np.log(self.values) if self._logged else self.values
         self._forward, self._back = _extended(self.levels, scaled), _extended(scaled, self.levels)
-        nodes = self.from_standard(np.clip(NORMAL_NODES, -8, 8))
+        # A Student's t from few tests has no moments, so they are those of all but the farthest tails.
+        low, middle, high = self.from_standard(np.array([-1.0, 0.0, 1.0]))
+        nodes = np.clip(
+            self.from_standard(np.clip(NORMAL_NODES, -8, 8)), middle - 50 * (high - low), middle + 50 * (high - low)
+        )
         self.mean = float(NORMAL_WEIGHTS @ nodes)
         self.std = float(np.sqrt(NORMAL_WEIGHTS @ (nodes - self.mean) ** 2))
 
     def from_standard(self, u: ArrayLike) -> Array:
-        return np.exp(self._forward(u)) if self._logged else self._forward(u)
+        return np.exp(np.minimum(self._forward(u), 690)) if self._logged else self._forward(u)
 
     def to_standard(self, x: ArrayLike) -> Array:
         return self._back(np.log(np.maximum(x, 1e-300)) if self._logged else x)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
-from scipy.special import ndtri_exp
+from scipy.special import log_ndtr, ndtri, ndtri_exp
+from scipy.stats import binom
 
 from rbdo.arrays import Array
 from rbdo.probability.joint import JointModel, Values
@@ -14,6 +15,10 @@ from rbdo.reliability.conditional import sample_conditionally
 
 _N_SAMPLES = 2**14
 LONGEST_LIFE = 500
+
+# The trapezoidal rule over a standard normal variable, fine enough for an integrand that is nearly a step.
+NODES = np.linspace(-12, 12, 2401)
+WEIGHTS = np.exp(-(NODES**2) / 2) / np.exp(-(NODES**2) / 2).sum()
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,16 @@ class ByYear:
     def beta_annual(self) -> Array:
         return -ndtri_exp(self.log_annual)
 
+    @property
+    def first_failure(self) -> Array:
+        """The probability that the first failure comes in each year."""
+        return np.diff(np.r_[0, self.cumulative])
+
+    @property
+    def beta_average(self) -> Array:
+        """Of the cumulative probability, spread evenly over the years so far."""
+        return -ndtri(self.cumulative / self.years)
+
     def first(self, n_years: int) -> "ByYear":
         return ByYear(self.log_cumulative[:n_years], None if self.cov is None else self.cov[:n_years])
 
@@ -62,6 +77,26 @@ class ByYear:
             return np.inf
         year = int(below[0])
         return year and float(year + (beta[year - 1] - target_beta) / (beta[year - 1] - beta[year]))
+
+
+def _shared_margins(beta: float, correlation: float) -> Array:
+    return (beta - np.sqrt(correlation) * NODES) / np.sqrt(max(1 - correlation, 1e-4))
+
+
+def correlated_years(beta: float, correlation: float, n_years: int) -> ByYear:
+    """Each year alone has `beta`, and any two have margins with this correlation (ProbWind, eq. 3.31)."""
+    surviving = np.outer(np.arange(1, n_years + 1), log_ndtr(_shared_margins(beta, correlation)))
+    return ByYear(np.log(np.maximum(-np.expm1(surviving) @ WEIGHTS, 1e-300)))
+
+
+def failures_in_years(beta: float, correlation: float, n_years: int) -> Array:
+    """The probability of failure in exactly 0, 1 and so on of the years (eq. 3.30)."""
+    return np.asarray(
+        binom.pmf(
+            np.arange(n_years + 1)[:, None], n_years, np.exp(log_ndtr(-_shared_margins(beta, correlation))).clip(1e-200)
+        )
+        @ WEIGHTS
+    )
 
 
 def accumulating_damage(

@@ -8,6 +8,7 @@ from scipy import fft
 
 from rbdo.arrays import Array
 from rbdo.constants import AIR_DENSITY, GRAVITY
+from rbdo.environment.gusts import Gust
 from rbdo.environment.waves import Sea
 from rbdo.environment.wind import GRID_SPACING, Turbulence, Wind, generate_turbulence
 from rbdo.structure import validity
@@ -40,6 +41,7 @@ class Case:
     sea: Sea = Sea()
     state: RotorState = "operating"
     shutdown_time: float | None = None
+    gust: Gust | None = None
 
 
 @dataclass(frozen=True)
@@ -89,9 +91,13 @@ class Simulator:
         ]
         rows = self._rows(planes[0])
         outputs = np.array([response.series(np.array(list(rows.values()))) for response in responses])
-        if case.shutdown_time is not None and case.state == "operating":
-            rotor = run_rotor(turbine, wind, turbulence, self.duration, shutdown_time=case.shutdown_time)
-            outputs += self._after_shutdown(case, rotor, responses, np.array(list(rows.values())))
+        shutdown = case.shutdown_time if case.state == "operating" else None
+        if shutdown is not None or case.gust:
+            inflow = case.gust.added_to(wind, turbulence, self.duration, TRANSIENT) if case.gust else (wind, turbulence)
+            rotor = run_rotor(turbine, *inflow, self.duration, state=case.state, shutdown_time=shutdown)
+            outputs += self._after_event(
+                replace(case, shutdown_time=shutdown), rotor, responses, np.array(list(rows.values()))
+            )
         channels = self._channels(dict(zip(rows, outputs.transpose(1, 0, 2), strict=True)), rotor, planes[0].beam)
         time = TIME_STEP * np.arange(n_steps)
         return Simulation(time, channels, float(planes[0].frequencies[0]), (damping[0], damping[1]))
@@ -160,25 +166,30 @@ class Simulator:
             )
         return impedances
 
-    def _after_shutdown(self, case: Case, rotor: RotorRun, running: Sequence[Response], rows: Array) -> Array:
-        """What a shutdown adds to the running turbine's outputs, with the damping of an idling rotor."""
+    def _after_event(self, case: Case, rotor: RotorRun, running: Sequence[Response], rows: Array) -> Array:
+        """What a gust or a shutdown adds to the outputs, with the damping that the rotor has after it."""
         n_steps, planes = running[0].n_steps, [response.plane for response in running]
         time = TIME_STEP * np.arange(n_steps)
-        idling = self._impedances(case.wind, "idling", 0.0, planes, n_steps)
+        state = case.state if case.shutdown_time is None else "idling"
+        idling = self._impedances(case.wind, state, 0.0, planes, n_steps)
         slowest_decay = min(
             _first_mode_damping(p, z, n_steps) * p.eigenvalues[0] ** 0.5 for p, z in zip(planes, idling, strict=True)
         )
         # The change starts from rest, so its ringing must die out before the transform wraps round.
         n_padded = fft.next_fast_len(n_steps + round(min(7 / slowest_decay, _LONGEST_RING_DOWN) / TIME_STEP), real=True)
-        padded = self._impedances(case.wind, "idling", 0.0, planes, n_padded)
-        speed, stopping = rotor.speed[_N_LEAD_IN:], time >= (case.shutdown_time or 0.0)
+        padded = self._impedances(case.wind, state, 0.0, planes, n_padded)
+        speed, stopping = (
+            rotor.speed[_N_LEAD_IN:],
+            time >= (np.inf if case.shutdown_time is None else case.shutdown_time),
+        )
+        begun = stopping | (time >= (case.gust.start if case.gust else np.inf))
         stopped = stopping * np.clip(1 - speed / max(speed[np.argmax(stopping)], 1e-9), 0, 1)
         top = in_plane_loads(rotor.loads)[:4, _N_LEAD_IN:].reshape(2, 2, -1)
         changes = []
         for i, response in enumerate(running):
             motion = fft.rfft(response.series(response.plane.outputs.top_motion))
             idling_resistance = fft.irfft(np.einsum("abk,bk->ak", idling[i], motion), n_steps)
-            change = stopping * (top[i] - response.applied.series)
+            change = begun * (top[i] - response.applied.series)
             change += stopped * (response.applied.series - response.top.series - idling_resistance)
             signals = Signals.of(np.pad(change, ((0, 0), (0, n_padded - n_steps))))
             loads = PlaneLoads(TIME_STEP, signals, Signals.of(np.zeros((0, n_padded))), padded[i])

@@ -6,7 +6,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from experiments.campaigns.slots import usable_cores
-from scripts.benchmarks import campaigns, queries, reliability, sites, sizing, surrogates, validation
+from scripts.benchmarks import campaigns, queries, reliability, sites, sizing, surrogates, time_dependent, validation
 from scripts.benchmarks.measure import SHARED_DATA
 
 SPEED = {
@@ -20,11 +20,15 @@ SPEED = {
     "reliability": reliability.against_openturns,
     "sites": sites.speed,
     "queries": queries.speed,
+    "time-dependent": time_dependent.speed,
+    "probwind": reliability.probwind,
 }
 TABLES = {
     "coverage": reliability.coverage,
     "fatigue-check": sites.fatigue_check,
     "hiperwind": surrogates.accuracy,
+    "oscillators": time_dependent.over_seeds,
+    "mooring-reference": time_dependent.mooring_reference,
     "paper-cases": sizing.paper_cases,
     "validation": lambda folder: validation.report(SHARED_DATA, Path("docs/images/simulator.png")),
 }

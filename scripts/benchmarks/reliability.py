@@ -10,7 +10,7 @@ import openturns as ot
 from rbdo.reliability.analysis import analyse
 from rbdo.reliability.estimate import Effort
 from scripts.benchmarks import openturns_peer
-from scripts.benchmarks.measure import process, show
+from scripts.benchmarks.measure import process, show, show_study
 from scripts.benchmarks.problems import HARD, REFERENCE, Problem, build
 
 _N_SEEDS, _ACCURATE = 5, 0.075  # RMS error that a coefficient of variation of 0.05 nearly always meets
@@ -89,3 +89,8 @@ def coverage(folder: Path) -> None:
         results = [analyse(*build(problem), rng=seed) for seed in range(100)]
         held = sum(each.interval[0] <= problem[2] <= each.interval[1] for each in results)
         print(f"| {name} | {max(abs(each.pf / problem[2] - 1) for each in results):.1%} | {held} |", flush=True)
+
+
+def probwind(folder: Path) -> None:
+    for study in ("optimal-target", "load-factors", "gusts", "grid-loss", "propagation", "storm-maxima", "inspection"):
+        show_study(study, folder / "workspace", 60, 1)

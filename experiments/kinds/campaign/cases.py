@@ -115,7 +115,7 @@ def _from_design(doe: DoeKeys, seed: int) -> Cases:
 def drawn_cases(columns: Mapping[str, Array], source: str) -> Cases:
     """Cases that a study made itself, rounded so that they are the same on any machine."""
     values = {
-        name: column.tolist() if column.dtype == bool else [float(f"{value:.6g}") for value in column]
+        name: column.tolist() if column.dtype.kind in "bUO" else [float(f"{value:.6g}") for value in column]
         for name, column in columns.items()
     }
 

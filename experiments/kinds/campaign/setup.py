@@ -75,7 +75,7 @@ def _openfast(study: CampaignStudy, cases: Cases, reduction: Reduction) -> Setup
     assert deck is not None
     for name in set(STRUCTURAL_INPUTS) & set(cases.columns):
         raise InputError(
-            f"{name} is an input of the built-in simulator only; OpenFAST takes its structure from the deck."
+            f"{name} is an input of the built-in simulator only. Remove it; OpenFAST takes such things from the deck."
         )
     beside = sorted(deck.parent.glob("*.inp"))
     turbsim = keys.turbsim or (beside[0] if len(beside) == 1 else None)

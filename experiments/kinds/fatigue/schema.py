@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from experiments.kinds.campaign.schema import SimulationStudy, WeldKeys
 from experiments.schema import Fraction, SiteKey, Text
-from experiments.variables import Variables
+from experiments.variables import TargetBeta, Variables
 from rbdo.errors import suggest
 from rbdo.surrogates.kernels import KernelName
 
@@ -30,7 +30,7 @@ class FatigueStudy(SimulationStudy):
     integration_points: int = Field(default=1_000_000, ge=1000, le=4_000_000)
     availability: Fraction = Field(default=0.9, description="The share of operating winds in which the rotor runs.")
     lifetime_years: int = Field(default=20, ge=1, le=200)
-    target_beta: float = Field(default=3.3, ge=0, le=8)
+    target_beta: TargetBeta = Field(default=3.3, ge=0, le=8)
     target_period: Literal["annual", "lifetime"] = "annual"
     kernel: KernelName = "matern32"
     weld: WeldKeys = WeldKeys()

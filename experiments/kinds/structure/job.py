@@ -42,6 +42,11 @@ class StructureJob(Job):
         )
         self.study = study.model_copy(update={"bounds": bounds})
         self.caveats = input_caveats(study, self.sizing)
+        if "target_beta" in origin.named_runs:
+            self.caveats.append(
+                "The calibrated target is annual, but with [[load_cases]] β is over the lifetime, which is stricter. "
+                "A study with a site and no load cases works to an annual target."
+            )
 
     def estimate(self) -> Estimate:
         """Scaled from one timed analysis of the first case."""

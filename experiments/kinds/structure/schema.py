@@ -6,7 +6,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from experiments.schema import Fraction, InputFile, Positive, Section, Text
 from experiments.turbine_schema import Conditions, CurveName, TurbineStudy, WaveKeys
-from experiments.variables import Variable
+from experiments.variables import TargetBeta, Variable, overridden
 from rbdo.structure.load_cases import LimitState
 from rbdo.surrogates.bases import Trend
 from rbdo.surrogates.gaussian_process import Transform
@@ -71,20 +71,9 @@ class VariableKeys(Section):
     @model_validator(mode="before")
     @classmethod
     def _over_defaults(cls, given: Any) -> Any:
-        """One key of a variable can be changed alone."""
-        if not isinstance(given, dict):
-            return given
-        merged = dict(given)
-        for name, keys in given.items():
-            if (
-                name in cls.model_fields
-                and isinstance(keys, dict)
-                and set(keys) <= {"distribution", "mean", "std", "cov"}
-                and keys.get("distribution") != "constant"
-            ):
-                default = cls.model_fields[name].default.model_dump(exclude_none=True)
-                merged[name] = {**default, **({"cov": None} if "std" in keys else {}), **keys}
-        return merged
+        return overridden(
+            {name: each.default.model_dump(exclude_none=True) for name, each in cls.model_fields.items()}, given
+        )
 
     @model_validator(mode="after")
     def _in_their_units(self) -> Self:
@@ -130,7 +119,7 @@ class SolverKeys(Section):
 
 
 class StructureStudy(TurbineStudy):
-    target_beta: float = Field(default=3.3, gt=0, le=30, description="For each limit state, over the lifetime.")
+    target_beta: TargetBeta = Field(default=3.3, gt=0, le=30, description="For each limit state, over the lifetime.")
     method: Literal["factorized", "deterministic"] = "factorized"
     start: Literal["given", "random"] = "given"
     connected: bool = Field(default=False, description="One diameter and one thickness for all elements.")

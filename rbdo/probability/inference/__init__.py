@@ -1,0 +1,1 @@
+"""From observations to distributions that carry their statistical uncertainty (ProbWind, chapter 4)."""
