@@ -8,7 +8,7 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
-from experiments.kinds import KINDS, Job, kind_named
+from experiments.kinds import KINDS, Job, kind_of
 from experiments.schema import Origin
 from experiments.validation import validate
 from rbdo.errors import InputError, suggest
@@ -98,7 +98,7 @@ def read_study(source: StudySource, settings: Mapping[str, Any] | None = None) -
 
 def make_job(content: dict[str, Any], origin: Origin) -> Job:
     """Validate a study that is no sweep, and read its files."""
-    kind = kind_named(content["kind"])
+    kind = kind_of(content)
     origin.named_runs = {}
     study = validate(kind.schema, deepcopy(content), origin)
     try:

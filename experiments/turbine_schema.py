@@ -6,29 +6,49 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, ValidationInfo, model_validator
 
-from experiments.schema import Fraction, Positive, Section, Study, existing_file, origin_of
+from experiments.schema import Fraction, Positive, Section, Study, artifact_of, existing_file, is_run_id, origin_of
 from rbdo.environment.waves import Sea, Stretching
 from rbdo.environment.wind import Wind, extreme_turbulence, normal_turbulence
 from rbdo.errors import InputError, suggest
+from rbdo.formats import windio
 from rbdo.structure.fatigue import SN_CURVES
+from rbdo.structure.monopile.existing import cans_of_support
 from rbdo.structure.morison import Hydrodynamics
 from rbdo.structure.sections import Steel, Structure, bundled_structures, load_structure, read_structure
 from rbdo.turbine.definition import bundled_turbines
 from rbdo.turbine.rotor import RotorState
+from tracking import RunRecord
 
 
-def _bundled_turbine(name: str) -> str:
-    if name.lower() not in bundled_turbines():
-        raise ValueError(f'is "{name}", which is not a bundled turbine. {suggest(name, bundled_turbines())}')
-    return name.lower()
+def bundled_or_file(bundled: list[str]) -> PlainValidator:
+    def source(name: Any, info: ValidationInfo) -> str | Path:
+        if str(name).lower() in bundled:
+            return str(name).lower()
+        if isinstance(name, str) and not Path(name).suffix and not origin_of(info).locate(name).is_file():
+            raise ValueError(f'is "{name}", which is neither a file nor bundled. {suggest(name, bundled)}')
+        return existing_file(name, info)
+
+    return PlainValidator(source, json_schema_input_type=str)
 
 
-def _structure_source(name: Any, info: ValidationInfo) -> str | Path:
-    if str(name).lower() in bundled_structures():
-        return str(name).lower()
-    if isinstance(name, str) and not Path(name).suffix and not origin_of(info).locate(name).is_file():
-        raise ValueError(f'is "{name}", which is neither a file nor bundled. {suggest(name, bundled_structures())}')
-    return existing_file(name, info)
+def design_run(given: Any, info: ValidationInfo) -> RunRecord | None:
+    """The structure run that a study's `structure` names, if it does."""
+    origin = origin_of(info)
+    if not isinstance(given, dict) or not is_run_id(given.get("structure"), origin):
+        return None
+    try:
+        record = origin.earlier_run(given["structure"], "structure", ("structure",))
+    except InputError as error:
+        raise ValueError(str(error)) from None
+    origin.named_runs["structure"] = record.run_id
+    return record
+
+
+def keys_of_design(record: RunRecord) -> dict[str, Any]:
+    """What another study takes over from a structure run."""
+    steel = {name: float(record.params[f"steel.{name}"]) for name in SteelKeys.model_fields}
+    design = str(artifact_of(record, "design.csv"))
+    return {"structure": design, "water_depth": float(record.params["water_depth"]), "steel": steel}
 
 
 def _in_pascals(value: float) -> float:
@@ -53,6 +73,8 @@ def _known_curve(name: str) -> str:
     return name.lower()
 
 
+TurbineSource = Annotated[str | Path, bundled_or_file(bundled_turbines())]
+StructureSource = Annotated[str | Path, bundled_or_file(bundled_structures())]
 CurveName = Annotated[str, AfterValidator(_known_curve)]
 Pascals = Annotated[float, AfterValidator(_in_pascals)]
 Duration = Annotated[float, Field(ge=20, le=36_000), AfterValidator(_whole_seconds)]
@@ -128,17 +150,38 @@ class Conditions(Section):
 
 
 class TurbineStudy(Study):
-    turbine: Annotated[str, AfterValidator(_bundled_turbine)] = "nrel-5mw"
-    structure: Annotated[str | Path, PlainValidator(_structure_source, json_schema_input_type=str)] = Field(
-        "oc3", description="A bundled name, or a table of sections."
+    turbine: TurbineSource = Field(default="nrel-5mw", description="A bundled name, or a windIO file.")
+    structure: StructureSource = Field(
+        default="oc3", description="A bundled name, a table of sections, a windIO file or a structure run."
     )
     water_depth: float = Field(default=20.0, ge=0, le=100)
     duration: Duration = Field(default=600.0, description="Of generated loads, after the transient.")
     steel: SteelKeys = SteelKeys()
 
+    @model_validator(mode="before")
+    @classmethod
+    def _from_a_structure_run(cls, given: Any, info: ValidationInfo) -> Any:
+        if (record := design_run(given, info)) is None:
+            return given
+        keys, metrics = keys_of_design(record), record.metrics
+        if "fixity_length" in metrics:
+            keys["steel"]["density"] *= float(record.params["geometry.outfitting"])
+            keys["tower_base_elevation"] = metrics["platform_elevation"]
+            keys["fixity"] = {
+                "length": metrics["fixity_length"],
+                "bending_stiffness": metrics["fixity_bending_stiffness"],
+            }
+        own = {key: value for key, value in given.items() if key != "structure"}
+        return {key: value for key, value in keys.items() if key in cls.model_fields} | own
+
     @model_validator(mode="after")
     def _own_structure_stands_at_its_site(self) -> Self:
         depth = self.site.model.water_depth if self.site else None
+        if windio.is_windio(self.structure):
+            support = windio.read_support(Path(self.structure))
+            depth = support.water_depth if support.water_depth is not None else depth
+            if "steel" not in self.model_fields_set:
+                self.steel = SteelKeys(**support.steel | {"density": support.steel["density"] * support.outfitting})
         if depth and depth <= 100 and isinstance(self.structure, Path) and "water_depth" not in self.model_fields_set:
             self.water_depth = depth
         return self
@@ -157,7 +200,10 @@ class TurbineStudy(Study):
         ]
 
     def build_structure(self) -> Structure:
-        if isinstance(self.structure, Path):
+        if windio.is_windio(self.structure):
+            cans, n_buried, added = cans_of_support(windio.read_support(Path(self.structure)), self.water_depth)
+            meshed = replace(cans.above(n_buried, Steel()), added_mass=added[n_buried:])
+        elif isinstance(self.structure, Path):
             meshed = read_structure(self.structure, self.decimal_mark)
         else:
             meshed = load_structure(self.structure)

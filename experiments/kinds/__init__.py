@@ -66,8 +66,10 @@ class Job(ABC):
 class Kind:
     schema: type[Study]
     prepare: Callable[[Any, Origin], Job]
+    variant: Callable[[Mapping[str, Any]], "Kind | None"] = lambda keys: None  # another schema, for some studies
 
 
-def kind_named(name: str) -> Kind:
-    kind: Kind = import_module(KINDS[name]).KIND
-    return kind
+def kind_of(keys: Mapping[str, Any]) -> Kind:
+    """For a study's keys as the user gave them."""
+    kind: Kind = import_module(KINDS[keys["kind"]]).KIND
+    return kind.variant(keys) or kind

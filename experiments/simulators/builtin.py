@@ -1,13 +1,14 @@
 """The built-in simulator as a campaign runs it."""
 
 from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from experiments.campaigns.tasks import Result, SimulationError, Simulator, Task
 from experiments.simulators.cases import CaseKeys
-from experiments.simulators.reduction import Reduction, source_digest
+from experiments.simulators.reduction import Reduction, source_digest, turbine_identity
 from rbdo.errors import InputError
 from rbdo.structure import simulation
 from rbdo.structure.beam import ApparentFixity
@@ -24,7 +25,7 @@ def _version() -> str:
 class BuiltInSimulator(Simulator):
     """`settings` are the library simulator's, but for the turbine and the structure."""
 
-    turbine: str
+    turbine: str | Path
     structure: Structure
     settings: dict[str, Any]
     reduction: Reduction
@@ -33,7 +34,14 @@ class BuiltInSimulator(Simulator):
     def fingerprint(self) -> Any:
         structure = {key: np.asarray(value).tolist() for key, value in asdict(self.structure).items()}
         settings = {key: repr(value) for key, value in self.settings.items()}
-        return ["built in", self.version, self.turbine, structure, settings, self.reduction.fingerprint()]
+        return [
+            "built in",
+            self.version,
+            turbine_identity(self.turbine),
+            structure,
+            settings,
+            self.reduction.fingerprint(),
+        ]
 
     def start(self) -> None:
         if _version() != self.version:
@@ -52,7 +60,7 @@ class BuiltInSimulator(Simulator):
         )
         if (structure.thickness >= structure.diameter / 2).any():
             raise InputError("its factors make a wall thicker than the radius. They multiply the sizes: give about 1.")
-        fixity = None
+        fixity = model.fixity
         if keys.fixity_length:
             own = structure.steel.youngs_modulus * second_moment(structure.diameter, structure.thickness)[0]
             fixity = ApparentFixity(keys.fixity_length, keys.fixity_bending_stiffness or float(own))

@@ -8,9 +8,10 @@ from typing import Any
 from experiments.campaigns.tasks import Result, SimulationError, Simulator, Task
 from experiments.simulators.cases import CaseKeys
 from experiments.simulators.programs import case_folder, run_program
-from experiments.simulators.reduction import Reduction
+from experiments.simulators.reduction import Reduction, turbine_identity
 from rbdo.errors import InputError
 from rbdo.formats.openfast_deck import InputFile, files_of_deck
+from rbdo.structure.openfast_input import SupportInput
 from rbdo.turbine.definition import load_turbine
 from rbdo.turbine.rotor import operating_point
 from tracking.seal import file_digest
@@ -22,6 +23,7 @@ _MODULES = {
     "AeroFile": "CompAero",
     "ServoFile": "CompServo",
     "SeaStFile": "CompSeaSt",
+    "HydroFile": "CompHydro",
 }
 _BLADES = (1, 2, 3)
 
@@ -34,23 +36,34 @@ class OpenFastSimulator(Simulator):
     turbsim_input: Path | None
     program: Path
     turbsim_program: Path | None
-    turbine: str  # for the rotor's speed and pitch at the start
+    turbine: str | Path  # for the rotor's speed and pitch at the start
     duration: float
     transient: float
     folder: Path
     keep_folders: bool
     reduction: Reduction
+    support: SupportInput | None = None  # in place of the deck's own
 
     def fingerprint(self) -> Any:
         files = [*files_of_deck(self.deck), self.program, self.turbsim_input, self.turbsim_program, Path(__file__)]
         digests = [file_digest(path) for path in files if path is not None]
-        return ["openfast", digests, self.turbine, self.duration, self.transient, self.reduction.fingerprint()]
+        digests += list(self.support.files.values()) if self.support else []
+        return [
+            "openfast",
+            digests,
+            turbine_identity(self.turbine),
+            self.duration,
+            self.transient,
+            self.reduction.fingerprint(),
+        ]
 
     def simulate(self, task: Task) -> Result:
         files = self.input_files(CaseKeys(**task.inputs), task.seed)
         with case_folder(self.folder, task, self.keep_folders) as folder:
             for name, file in files.items():
                 file.write(folder / name)
+            for name, text in self.support.files.items() if self.support else ():
+                (folder / name).write_text(text, encoding="utf-8")
             if "wind.inp" in files and self.turbsim_program:
                 run_program([self.turbsim_program, "wind.inp"], folder)
             log = run_program([self.program, "case.fst"], folder)
@@ -73,6 +86,8 @@ class OpenFastSimulator(Simulator):
                 raise InputError(f"{self.deck} has {_MODULES[key]} = 0, but a case needs that module. Switch it on.")
             return files[key]
 
+        if self.support:
+            self.support.put_into(main, used("EDFile"), used("AeroFile"), files.get("HydroFile"))
         wind = self._set_wind(used("InflowFile"), keys, seed)
         if keys.hs or keys.current_speed or "SeaStFile" in files:
             self._set_sea(used("SeaStFile"), keys, seed)

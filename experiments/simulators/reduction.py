@@ -13,7 +13,8 @@ import rbdo
 from experiments.campaigns.tasks import Result, SimulationError
 
 if TYPE_CHECKING:
-    from rbdo.structure.weld import Weld
+    from tracking.seal import file_digest
+from rbdo.structure.weld import Weld
 
 
 @cache
@@ -106,3 +107,8 @@ class Reduction:
         if kept.sum() < 2:
             raise SimulationError(f"nothing is left of {path.name} after skipping {skip:g} s")
         return self.of_series(series.time[kept], {name: values[kept] for name, values in channels.items()})
+
+
+def turbine_identity(turbine: str | Path) -> str:
+    """A bundled turbine's name, or the hash of its file."""
+    return turbine if isinstance(turbine, str) else file_digest(turbine)

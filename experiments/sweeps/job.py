@@ -11,7 +11,7 @@ import pandas as pd
 
 from experiments.campaigns.executor import execute, make_tasks
 from experiments.campaigns.tasks import Result, SimulationError, Simulator, Task, digest
-from experiments.kinds import Estimate, Job, kind_named
+from experiments.kinds import Estimate, Job, kind_of
 from experiments.report.page import Report
 from experiments.report.spreadsheet import to_csv
 from experiments.runner import NoValidAnswer, run_job
@@ -86,10 +86,8 @@ class SweepJob(Job):
         self.origin, self.content = origin, {key: value for key, value in content.items() if key != "sweep"}
         self.keys = validate(_Table, {"sweep": content["sweep"]}, origin).sweep
         self.keys.check_scheduler()
-        schema, firsts = (
-            kind_named(content["kind"]).schema,
-            {key: values[0] for key, values in self.keys.values.items()},
-        )
+        firsts = {key: values[0] for key, values in self.keys.values.items()}
+        schema = kind_of(self.content | firsts).schema
         try:
             base = validate(schema, self.content, origin)
         except InputError:  # a key that it needs may be given only by the sweep

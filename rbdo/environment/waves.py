@@ -13,6 +13,8 @@ from rbdo.constants import GRAVITY
 Stretching = Literal["none", "wheeler", "vertical"]
 
 N_LEVELS = 16
+# Here the second order is a quarter of the first. Beyond, the series diverges, so it is held at that size.
+HIGHEST_URSELL = 1 / 3
 _SHORTEST_WAVE_FREQUENCY = 0.5  # Hz; shorter waves are far below a pile's diameter
 
 
@@ -42,7 +44,7 @@ class Kinematics:
     acceleration: Array  # (level, time)
 
 
-def jonswap_shape(frequency: Array, tp: float, peak_enhancement: float) -> Array:
+def jonswap_shape(frequency: Array, tp: Array | float, peak_enhancement: float) -> Array:
     """The JONSWAP spectrum up to a constant factor."""
     ratio = frequency * tp
     width = np.where(ratio <= 1, 0.07, 0.09)
@@ -57,6 +59,12 @@ def wave_number(angular_frequency: Array, depth: float) -> Array:
         tanh = np.tanh(kd)
         kd = kd - (kd * tanh - deep) / (tanh + kd * (1 - tanh**2))
     return kd / depth
+
+
+def ursell_number(sea: Sea, depth: float) -> float:
+    """k a / (k d)³, with a high wave's amplitude a."""
+    k = float(wave_number(np.array(2 * np.pi / sea.tp), depth))
+    return sea.hs / (2 if sea.regular else 1) / (k**2 * depth**3)
 
 
 def diffraction_factor(k: Array, diameter: float) -> Array:
@@ -136,7 +144,8 @@ def generate_kinematics(
     if second_order:
         # Pairs with a wave from the tail make the series diverge; this cut-off is from DNV-RP-C205.
         long = sea.regular | (omega[band] ** 2 * sea.hs <= 2 * GRAVITY)
-        _add_second_order(np.where(long, amplitudes, 0), omega[band], k, depth, levels, surface, velocity)
+        held = np.sqrt(min(1, HIGHEST_URSELL / max(ursell_number(sea, depth), 1e-12)))
+        _add_second_order(np.where(long, held * amplitudes, 0), omega[band], k, depth, levels, surface, velocity)
     acceleration = 1j * omega * velocity
     if diffraction_diameter is not None:
         acceleration[:, band] *= diffraction_factor(k, diffraction_diameter)

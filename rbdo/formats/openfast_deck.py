@@ -1,6 +1,7 @@
 """OpenFAST and TurbSim input files: a value and then its name on each line."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from rbdo.errors import InputError
@@ -17,6 +18,10 @@ def _existing(name: str, folder: Path) -> Path | None:
         return path.resolve() if path.is_file() or (path.name and Path(f"{path}.hst").is_file()) else None
     except OSError:
         return None
+
+
+def table_row(cells: Sequence[object]) -> str:
+    return "  ".join(f"{cell:.8g}" if isinstance(cell, float) else str(cell) for cell in cells)
 
 
 class InputFile:
@@ -44,6 +49,17 @@ class InputFile:
             start, end = self._required(key).span(1)
             written = f'"{value}"' if isinstance(value, str) else f"{value:.10g}" if isinstance(value, float) else value
             self.text = f"{self.text[:start]}{written}{self.text[end:]}"
+
+    def set_table(self, count_key: str, rows: Sequence[Sequence[object]]) -> None:
+        """Replace the rows that follow a count, a line of names and a line of units."""
+        n_rows, line = int(self.get(count_key)), self.text.count("\n", 0, self._required(count_key).end())
+        lines = self.text.split("\n")
+        lines[line + 3 : line + 3 + n_rows] = [table_row(row) for row in rows]
+        self.text = "\n".join(lines)
+        self.set({count_key: len(rows)})
+
+    def first_row(self, count_key: str) -> list[str]:
+        return self.text[self._required(count_key).end() :].split("\n")[3].split()
 
     def linked(self, key: str) -> "InputFile":
         """The input file that a key names."""

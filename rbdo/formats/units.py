@@ -17,6 +17,8 @@ _FACTORS = {
     "fraction": {"%": 0.01, "percent": 0.01, "pct": 0.01},
     "stress": {"pa": 1.0, "kpa": 1e3, "mpa": 1e6, "gpa": 1e9, "n/m2": 1.0, "kn/m2": 1e3, "n/mm2": 1e6},
     "unit_weight": {"n/m3": 1.0, "kn/m3": 1e3},
+    "mass": {"kg": 1.0, "t": 1e3, "tonne": 1e3, "tonnes": 1e3},
+    "unit weight": {"n/m3": 1.0, "kn/m3": 1e3, "mn/m3": 1e6},
     "acceleration": {"m/s2": 1.0, "m/sec2": 1.0},
 }
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from rbdo.arrays import Array
 from rbdo.constants import GRAVITY, WATER_DENSITY
-from rbdo.structure.sections import Structure, second_moment, tube_area
+from rbdo.structure.sections import Steel, Structure, second_moment, tube_area
 from rbdo.turbine.definition import RotorNacelle
 
 FORE_AFT, SIDE_SIDE = 0, 1
@@ -50,6 +50,38 @@ def shape_functions(along: Array, length: Array) -> Array:
         [rest**2 * (1 + 2 * along), length * along * rest**2, along**2 * (3 - 2 * along), -length * along**2 * rest],
         axis=-1,
     )
+
+
+def _shear_coefficient(steel: Steel, diameter: Array, thickness: Array) -> Array:
+    """Of a hollow circle (Cowper 1966)."""
+    poisson, bore = steel.poisson_ratio, (1 - 2 * thickness / diameter) ** 2
+    return 6 * (1 + poisson) * (1 + bore) ** 2 / ((7 + 6 * poisson) * (1 + bore) ** 2 + (20 + 12 * poisson) * bore)
+
+
+def tube_matrices(
+    steel: Steel, length: Array, diameter: Array, thickness: Array, lowest_bending_stiffness: float | None = None
+) -> tuple[Array, Array, Array]:
+    """Stiffness, consistent mass, and the stiffness lost to a unit compression, as (..., element, 4, 4)."""
+    area, inertia = tube_area(diameter, thickness), second_moment(diameter, thickness)
+    bending = steel.youngs_modulus * inertia
+    shear = 12 * bending / (_shear_coefficient(steel, diameter, thickness) * steel.shear_modulus * area * length**2)
+    if lowest_bending_stiffness:  # an apparent fixity is fitted as a beam with no shear
+        bending[..., 0], shear[..., 0] = lowest_bending_stiffness, 0
+    scale = np.where([False, True, False, True], length[..., None], 1.0)
+
+    def combine(factor: Array, matrices: Array) -> Array:
+        powers = np.stack([factor * shear**power for power in range(len(matrices))], axis=-1)
+        return np.tensordot(powers, matrices, 1) * (scale[..., :, None] * scale[..., None, :])
+
+    mass = combine(steel.density * area * length / (1 + shear) ** 2, _TRANSLATION)
+    mass = mass + combine(steel.density * inertia / (length * (1 + shear) ** 2), _ROTATION)
+    return combine(bending / ((1 + shear) * length**3), _BENDING), mass, combine(1 / length, _GEOMETRIC[None])
+
+
+def top_mass(top: RotorNacelle, plane: int) -> Array:
+    """The rotor-nacelle's mass matrix, for the displacement and slope of the tower top."""
+    own = top.pitch_inertia + top.mass * top.offset**2 if plane == FORE_AFT else top.roll_inertia
+    return top.mass * np.outer([1, top.height], [1, top.height]) + np.diag([0, own])
 
 
 @dataclass(frozen=True)
@@ -98,31 +130,24 @@ class Beam:
     def weight_above(self, diameter: Array, thickness: Array) -> Array:
         """Weight of the steel above the middle of each element [N]."""
         own = GRAVITY * self.structure.steel.density * self.structure.length * tube_area(diameter, thickness)
-        return np.cumsum(own[..., ::-1], axis=-1)[..., ::-1] - own / 2
+        added = 0 if self.structure.added_mass is None else GRAVITY * self.structure.added_mass
+        return np.cumsum((own + added)[..., ::-1], axis=-1)[..., ::-1] - own / 2
 
     def element_matrices(self, diameter: Array, thickness: Array, stiffness_factor: float = 1.0) -> tuple[Array, Array]:
         """Stiffness and consistent mass of each element, as (..., element, 4, 4)."""
         steel, length = self.structure.steel, self.lengths
         compression = self.with_buried(self.weight_above(diameter, thickness)) + GRAVITY * self.top.mass
         diameter, thickness = self.with_buried(diameter), self.with_buried(thickness)
-        area, inertia = tube_area(diameter, thickness), second_moment(diameter, thickness)
-        bending = steel.youngs_modulus * inertia
-        shear = 12 * bending / (self._shear_coefficient(diameter, thickness) * steel.shear_modulus * area * length**2)
-        if self.fixity:  # its stiffness is fitted as that of a beam with no shear
-            bending[..., 0], shear[..., 0] = self.fixity.bending_stiffness, 0
-
-        def combine(factor: Array, matrices: Array) -> Array:
-            powers = np.stack([factor * shear**power for power in range(len(matrices))], axis=-1)
-            return np.tensordot(powers, matrices, 1) * self._length_scales
-
-        stiffness = combine(stiffness_factor * bending / ((1 + shear) * length**3), _BENDING)
+        bending = None if self.fixity is None else self.fixity.bending_stiffness
+        stiffness, mass, geometric = tube_matrices(steel, length, diameter, thickness, bending)
+        stiffness = stiffness_factor * stiffness
         if self.gravity_softening:
-            stiffness = stiffness - combine(compression / length, _GEOMETRIC[None])
-        mass = combine(steel.density * area * length / (1 + shear) ** 2, _TRANSLATION)
-        mass = mass + combine(steel.density * inertia / (length * (1 + shear) ** 2), _ROTATION)
+            stiffness = stiffness - compression[..., None, None] * geometric
         if self.added_mass_coefficient:
             displaced = self.added_mass_coefficient * WATER_DENSITY * np.pi / 4 * diameter**2
-            mass = mass + displaced[..., None, None] * self._wetted_mass
+            mass = mass + displaced[..., None, None] * self.wetted_mass
+        if self.structure.added_mass is not None:
+            mass[..., self.n_buried :, 2, 2] += self.structure.added_mass
         return stiffness, mass
 
     def assemble(self, stiffness: Array, mass: Array, plane: int) -> tuple[Array, Array]:
@@ -132,8 +157,7 @@ class Beam:
         whole_stiffness, whole_mass = (
             np.bincount(flat, matrices.ravel(), size**2).reshape(size, size)[2:, 2:] for matrices in (stiffness, mass)
         )
-        own = top.pitch_inertia + top.mass * top.offset**2 if plane == FORE_AFT else top.roll_inertia
-        whole_mass[-2:, -2:] += top.mass * np.outer([1, top.height], [1, top.height]) + np.diag([0, own])
+        whole_mass[-2:, -2:] += top_mass(top, plane)
         if self.gravity_softening:
             whole_stiffness[-1, -1] -= GRAVITY * top.mass * top.height
         return whole_stiffness, whole_mass
@@ -141,31 +165,21 @@ class Beam:
     @cached_property
     def wind_drag_pattern(self) -> Array:
         """Element loads of the sheared wind, for unit diameter and unit pressure at the top."""
-        elevation, weights, shapes = self._quadrature(self.water_level, np.inf)
+        elevation, weights, shapes = self.quadrature(self.water_level, np.inf)
         top = self.structure.elevations[-1] - self.water_level
         profile = (np.maximum(elevation - self.water_level, 0) / top) ** (2 * self.shear_exponent)
         return np.einsum("eg,ega->ea", weights * profile, shapes)
 
     @cached_property
-    def _wetted_mass(self) -> Array:
-        _, weights, shapes = self._quadrature(-self.structure.water_depth, self.water_level)
+    def wetted_mass(self) -> Array:
+        """Element masses for one kilogram on each metre under water."""
+        _, weights, shapes = self.quadrature(-self.structure.water_depth, self.water_level)
         return np.einsum("eg,ega,egb->eab", weights, shapes, shapes)
 
-    def _quadrature(self, lowest: float, highest: float) -> tuple[Array, Array, Array]:
+    def quadrature(self, lowest: float, highest: float) -> tuple[Array, Array, Array]:
         """Gauss points on the part of each element between two elevations."""
         length = self.lengths[:, None]
         bottom = self.structure.elevations[-1] - np.cumsum(self.lengths[::-1])[::-1, None]
         start, end = np.clip(lowest, bottom, bottom + length), np.clip(highest, bottom, bottom + length)
         elevation = start + (end - start) * (_GAUSS_POINTS + 1) / 2
         return elevation, (end - start) * _GAUSS_WEIGHTS / 2, shape_functions((elevation - bottom) / length, length)
-
-    @cached_property
-    def _length_scales(self) -> Array:
-        scale = np.where([False, True, False, True], self.lengths[:, None], 1.0)
-        return scale[:, :, None] * scale[:, None, :]
-
-    def _shear_coefficient(self, diameter: Array, thickness: Array) -> Array:
-        """Of a hollow circle (Cowper 1966)."""
-        poisson = self.structure.steel.youngs_modulus / (2 * self.structure.steel.shear_modulus) - 1
-        bore = (1 - 2 * thickness / diameter) ** 2
-        return 6 * (1 + poisson) * (1 + bore) ** 2 / ((7 + 6 * poisson) * (1 + bore) ** 2 + (20 + 12 * poisson) * bore)

@@ -92,7 +92,7 @@ class Plane:
         self.damping = self._rayleigh(self.eigenvalues)
 
         self.diameter = beam.with_buried(diameter)
-        patterns, self.powers = _load_patterns(beam, n_loads)
+        patterns, self.powers = load_patterns(beam, n_loads)
         self.element_loads = patterns * self.diameter[:, None, None] ** self.powers
         self.loads = self._scatter(self.element_loads)
         self.loads[-2:, :N_TOP_LOADS] = np.eye(2)
@@ -180,7 +180,7 @@ class Plane:
         return chosen[:, : 4 * n_elements].reshape(len(outputs), -1, 4), chosen[:, 4 * n_elements :]
 
 
-def _load_patterns(beam: Beam, n_loads: int) -> tuple[Array, Array]:
+def load_patterns(beam: Beam, n_loads: int) -> tuple[Array, Array]:
     """Element loads for unit diameter, and the power of the diameter in each load."""
     patterns = np.zeros((len(beam.lengths), 4, max(n_loads, N_DRY_LOADS)))
     patterns[:, :, N_TOP_LOADS] = beam.wind_drag_pattern

@@ -22,6 +22,10 @@ class Steel:
     shear_modulus: float = 80.8e9
     density: float = 8500.0
 
+    @property
+    def poisson_ratio(self) -> float:
+        return self.youngs_modulus / (2 * self.shear_modulus) - 1
+
     def stiffened(self, factor: float) -> "Steel":
         return Steel(factor * self.youngs_modulus, factor * self.shear_modulus, self.density)
 
@@ -40,6 +44,7 @@ class Structure:
     thickness_range: tuple[float, float]
     water_depth: float = 20.0
     steel: Steel = Steel()
+    added_mass: Array | None = None  # at the top of each element
 
     def __len__(self) -> int:
         return len(self.length)
@@ -72,7 +77,13 @@ class Structure:
     def refined(self, cuts: int) -> "Structure":
         """The same structure with each element cut into `cuts`."""
         finer = self.resized(np.repeat(self.diameter, cuts), np.repeat(self.thickness, cuts))
-        return replace(finer, length=np.repeat(self.length / cuts, cuts))
+        added = None if self.added_mass is None else np.kron(self.added_mass, np.eye(cuts)[-1])
+        return replace(finer, length=np.repeat(self.length / cuts, cuts), added_mass=added)
+
+
+def rounded_up(sizes: Array, step: float) -> Array:
+    """To multiples of a step; 0 leaves them as they are."""
+    return np.ceil(sizes / step - 1e-3) * step if step else sizes
 
 
 def tube_area(diameter: Array, thickness: Array) -> Array:
@@ -136,8 +147,17 @@ def read_structure(path: Path | str, decimal_mark: DecimalMark = "auto") -> Stru
 
     A tapered section adds `diameter_top` or `thickness_top`. Each section is cut into `elements`
     with the size at their middle: by default one, or for a taper as many as keep them under 8 m.
+    `added_mass` sits at a section's top. Rows marked `in_soil` lie below the mudline, and are left out.
     """
     table = read_table(path, decimal_mark)
+    if table.has("in_soil"):
+        table = table.rows(np.flatnonzero(~table.flags("in_soil").astype(bool)).tolist())
+    return mesh(table)
+
+
+def mesh(table: Table) -> Structure:
+    if not len(table):
+        raise InputError(f"{table.path} has no section above the mudline. Check its column in_soil.")
     length, diameter, thickness = (_lengths(table, name) for name in ("length", "diameter", "thickness"))
     diameter_top = _lengths(table, "diameter_top", diameter)
     thickness_top = _lengths(table, "thickness_top", thickness)
@@ -157,7 +177,16 @@ def read_structure(path: Path | str, decimal_mark: DecimalMark = "auto") -> Stru
     section = np.repeat(np.arange(len(table)), counts.astype(int))
     along = np.concatenate([(np.arange(count) + 0.5) / count for count in counts])
     diameters, thicknesses = np.r_[diameter, diameter_top], np.r_[thickness, thickness_top]
+    added = None
+    if table.has("added_mass"):
+        added = np.zeros(len(section))
+        added[np.cumsum(counts).astype(int) - 1] = np.nan_to_num(
+            table.si_numbers("added_mass", "mass", allow_empty=True)
+        )
+        for row in np.flatnonzero(added < 0).tolist():
+            raise InputError(f"{table.place(section[row], 'added_mass')} is below zero. Give a mass in kg.")
     return Structure(
+        added_mass=added,
         length=(length / counts)[section],
         diameter=diameter[section] + along * (diameter_top - diameter)[section],
         thickness=thickness[section] + along * (thickness_top - thickness)[section],

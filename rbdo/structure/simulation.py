@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -44,6 +45,14 @@ class Case:
     gust: Gust | None = None
 
 
+class Excited(NamedTuple):
+    turbulence: Turbulence | None
+    rotor: RotorRun
+    top: Array  # (plane, force and moment, time)
+    body: tuple[Signals, Signals]
+    deviation: float  # of the wind averaged over the rotor
+
+
 @dataclass(frozen=True)
 class Simulation:
     time: Array
@@ -67,7 +76,8 @@ class Simulator:
     wind_grid_spacing: float = GRID_SPACING
     duration: float = 600.0
 
-    def simulate(self, case: Case, seed: int | Sequence[int]) -> Simulation:
+    def excite(self, case: Case, seed: int | Sequence[int]) -> Excited:
+        """The loads on a structure that does not move, before any gust or shutdown."""
         turbine, wind, n_steps = self.turbine, case.wind, round(self.duration / TIME_STEP)
         wind_rng, wave_rng = np.random.default_rng(seed).spawn(2)
         turbulence = None
@@ -77,12 +87,20 @@ class Simulator:
             )
         rotor = run_rotor(turbine, wind, turbulence, self.duration, state=case.state)
         pressure = self._wind_pressure(case, turbulence, n_coarse_steps(n_steps, TIME_STEP))
-        body = body_loads(self.structure, case.sea, self.hydrodynamics, n_steps, TIME_STEP, wave_rng, pressure)
+        return Excited(
+            turbulence,
+            rotor,
+            close_with_lead_in(in_plane_loads(rotor.loads)[:4], _N_LEAD_IN, TIME_STEP).reshape(2, 2, -1),
+            body_loads(self.structure, case.sea, self.hydrodynamics, n_steps, TIME_STEP, wave_rng, pressure),
+            wind.speed * wind.turbulence_intensity * turbulence.over_disc.std() if turbulence else 0.0,
+        )
+
+    def simulate(self, case: Case, seed: int | Sequence[int]) -> Simulation:
+        turbine, wind, n_steps = self.turbine, case.wind, round(self.duration / TIME_STEP)
+        turbulence, rotor, top, body, deviation = self.excite(case, seed)
         n_loads = N_TOP_LOADS + max(1, *map(len, body))
         planes = reduce_planes(self._beam(case), self.structure.diameter, self.structure.thickness, n_loads)
 
-        top = close_with_lead_in(in_plane_loads(rotor.loads)[:4], _N_LEAD_IN, TIME_STEP).reshape(2, 2, -1)
-        deviation = wind.speed * wind.turbulence_intensity * turbulence.over_disc.std() if turbulence else 0.0
         impedances = self._impedances(wind, case.state, deviation, planes, n_steps)
         damping = [_first_mode_damping(*pair, n_steps) for pair in zip(planes, impedances, strict=True)]
         responses = [

@@ -20,7 +20,7 @@ from rbdo.structure.beam import Beam
 from rbdo.structure.design_space import DesignSpace
 from rbdo.structure.limit_states import Checks, Evaluation, LoadFactors, StructureModel
 from rbdo.structure.load_cases import LimitState, LoadCase, LoadGenerator, limit_state_kinds
-from rbdo.structure.sections import Structure
+from rbdo.structure.sections import Structure, rounded_up
 from rbdo.structure.strength import BendingStrength
 from rbdo.structure.uncertainty import Uncertainty
 
@@ -49,6 +49,7 @@ class Sizing:
     n_seeds: int = 1
     n_new_seeds: int = 6
     target_cov: float = 0.05
+    plate_step: float = 0.0  # that the optimum's walls are rounded up to, before its check
     max_corrections: int = 2
     settings: FactorizedSettings = field(default_factory=FactorizedSettings)
 
@@ -170,6 +171,7 @@ def size_structure(
     rng, n_corrections = sizing.rng(_VERIFICATION), 0
     while True:
         design, centres = space.design(search.optimum.design), _likeliest_failures(search, solver.reach)
+        design = design.resized(design.diameter, rounded_up(design.thickness, sizing.plate_step))
         effects = partial(checker.everywhere, design)
         verified = sample_conditionally(effects, problem.resistances, centres, rng, sizing.target_cov)
         shortfalls = np.where(verified.cov < 4 * sizing.target_cov, sizing.target_beta - verified.beta, 0)

@@ -1,11 +1,14 @@
 """The uncertain quantities of a sizing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
 
 from rbdo.arrays import Array
+from rbdo.errors import InputError
 from rbdo.probability.distributions import Distribution, Lognormal, Normal
+from rbdo.probability.tabulated import Tabulated
 from rbdo.structure.limit_states import LoadFactors
 
 _SMALLEST_FACTOR = 0.05  # a normal factor has a tail below zero, which no structure has
@@ -20,6 +23,19 @@ class Uncertainty:
     turbulence: Distribution = Lognormal(1.0, 0.05)
     fatigue_resistance: Distribution = Lognormal(1.0, 0.3)
     yield_strength: Distribution = Lognormal(288e6, 0.15 * 288e6)
+
+    def in_last_year(self, lifetime_years: float) -> "Uncertainty":
+        """With a fatigue resistance that a damage passes as often as it would fail in the last year, given survival."""
+        damage = self.fatigue_resistance.from_standard(np.linspace(-8, 8, 321))
+        share = max(1 - 1 / lifetime_years, 1e-9)
+        before, after = (log_ndtr(-self.fatigue_resistance.to_standard(each * damage)) for each in (share, 1))
+        levels = -ndtri_exp(np.minimum(after - before, -1e-300))
+        rising = (levels > np.r_[-np.inf, np.maximum.accumulate(levels)[:-1]]) & (damage > 0) & np.isfinite(levels)
+        if rising.sum() < 2:
+            raise InputError(
+                'target_period = "annual" needs a variables.fatigue_resistance that scatters. Give it one.'
+            )
+        return replace(self, fatigue_resistance=Tabulated(levels[rising], damage[rising]))
 
     def load_factors(self, points: Array) -> list[LoadFactors]:
         """The factors at rows of three standard normal values."""

@@ -54,9 +54,7 @@ def height_caveats(turbine: Turbine, structure: Structure) -> list[str]:
 
 
 def resonance_caveats(turbine: Turbine, first_frequency: float) -> list[str]:
-    speeds = np.array([turbine.controller.cut_in_speed, turbine.controller.reference_speed]) / turbine.gear_ratio
-    for harmonic in (1, 3):
-        low, high = harmonic * speeds / (2 * np.pi)
+    for harmonic, (low, high) in zip((1, 3), turbine.bands, strict=True):
         if low <= first_frequency <= high:
             return [
                 f"The first frequency, {first_frequency:.3f} Hz, lies in the rotor's {harmonic}P band "

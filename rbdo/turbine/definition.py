@@ -89,6 +89,14 @@ class Turbine:
     rotor_nacelle: RotorNacelle
     controller: Controller
     blade: Blade
+    tower_top_diameter: float = 0.0  # that the yaw bearing needs
+    estimates: tuple[str, ...] = ()  # what its source lacks, and what stands in
+
+    @property
+    def bands(self) -> Array:
+        """The lowest and highest frequency [Hz] of the rotor's 1P band, and of its 3P band."""
+        speeds = np.array([self.controller.cut_in_speed, self.controller.reference_speed]) / self.gear_ratio
+        return np.outer([1, 3], speeds) / (2 * np.pi)
 
     @property
     def radius(self) -> float:
@@ -117,9 +125,17 @@ def bundled_turbines() -> list[str]:
     return sorted(path.stem for path in _DATA.glob("*.toml"))
 
 
+def load_turbine(name: str | Path) -> Turbine:
+    """A bundled turbine by its name, or that of a windIO file by its `Path`."""
+    if isinstance(name, Path):
+        from rbdo.turbine.from_windio import read_turbine
+
+        return read_turbine(name)
+    return _bundled(name)
+
+
 @cache
-def load_turbine(name: str) -> Turbine:
-    """A bundled turbine, by name."""
+def _bundled(name: str) -> Turbine:
     if name not in bundled_turbines():
         raise InputError(f'"{name}" is not a bundled turbine. {suggest(name, bundled_turbines())}')
     data = tomllib.loads((_DATA / f"{name}.toml").read_text(encoding="utf-8"))

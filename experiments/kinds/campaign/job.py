@@ -4,6 +4,7 @@ import io
 import json
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from experiments.campaigns.slots import usable_cores
 from experiments.campaigns.tasks import Simulator, Task, case_seed, digest
 from experiments.kinds import Estimate, Job
 from experiments.kinds.campaign.cases import Cases, read_cases
-from experiments.kinds.campaign.schema import MAX_SIMULATIONS, CampaignStudy
+from experiments.kinds.campaign.schema import MAX_SIMULATIONS, CampaignStudy, SimulatorKeys
 from experiments.kinds.campaign.setup import set_up
 from experiments.report.page import Report
 from experiments.report.spreadsheet import to_csv
@@ -41,6 +42,10 @@ class CampaignJob(Job):
         self.setup = set_up(study, self.cases)
         self.caveats = self.cases.caveats + self.setup.caveats
         study.check_scheduler()
+        self.built_in = None
+        if study.simulator.openfast and study.simulator.write_structure:
+            keys = {"simulator": SimulatorKeys(), "seeds": max(self.n_seeds, 12), "channels": [], "save_series": False}
+            self.built_in = CampaignJob(study.model_copy(update=keys), origin, cases)
 
     def input_files(self) -> dict[str, Path]:
         folder = self.study.simulator.outputs
@@ -67,7 +72,15 @@ class CampaignJob(Job):
         return Estimate(f"{self.cases.count} cases × {self.n_seeds} seeds, less what is cached", n_calls, seconds)
 
     def run(self, tracked: TrackedRun) -> Report:
-        return self._run(tracked, self.study.pool(self.setup.usual_timeout))[0]
+        report, results, _ = self._run(tracked, self.study.pool(self.setup.usual_timeout))
+        if self.built_in is None or not report.valid:
+            return report
+        from experiments.kinds.campaign.beside import beside_built_in
+
+        ours = self.built_in.run_as_step(tracked, self.study.pool(), "built-in simulator")[0]
+        metrics, section = beside_built_in(results, ours)
+        tracked.recorder.log_metrics(metrics)
+        return replace(report, sections=[section, *report.sections])
 
     def run_as_step(self, parent: TrackedRun, pool: Pool, name: str) -> tuple[pd.DataFrame, Execution]:
         """All its rows for another study, which takes over its caveats."""

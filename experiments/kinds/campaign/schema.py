@@ -86,6 +86,11 @@ class SimulatorKeys(ProgramKeys):
     turbsim: InputFile | None = Field(
         default=None, description="TurbSim's input; by default the one .inp beside the deck."
     )
+    write_structure: bool | None = Field(
+        default=None,
+        description="Put the study's structure into the deck, and compare with the built-in simulator. "
+        "By default, where the structure is a run's design.",
+    )
     openfast_program: str = "openfast"
     turbsim_program: str = "turbsim"
     transient: float = Field(default=60.0, ge=0, description="Seconds that OpenFAST runs before its record starts.")
@@ -125,12 +130,20 @@ class WeldKeys(Section):
     thickness: Positive | None = Field(default=None, le=1, description="Likewise.")
 
 
+class FixityKeys(Section):
+    """The soil as a length of tube that is clamped below the mudline."""
+
+    length: Positive = Field(le=200)
+    bending_stiffness: float = Field(ge=1e6)
+
+
 class SimulationStudy(ExecutionKeys, TurbineStudy):
     """The keys of any study that runs simulations."""
 
     seeds: int | None = Field(default=None, ge=1, le=10_000, description="For each case: 6 for a turbine, else 1.")
     structural_damping: Fraction = Field(default=0.01, description="Of critical in the first modes: steel and soil.")
     gravity_softening: bool = True
+    fixity: FixityKeys | None = Field(default=None, description="Without it, the structure is clamped at the mudline.")
     tower_base_elevation: float = Field(default=10.0, description="The nearest node gives the tower_base channels.")
     tower_drag_coefficient: float = Field(default=1.0, ge=0)
     wind_grid_spacing: float = Field(default=GRID_SPACING, ge=3, le=30)
@@ -156,7 +169,9 @@ class CampaignStudy(SimulationStudy):
     doe: DoeKeys | None = None
 
     @model_validator(mode="after")
-    def _has_cases(self) -> Self:
+    def _has_cases(self, info: ValidationInfo) -> Self:
+        if self.simulator.openfast and self.simulator.write_structure is None:
+            self.simulator.write_structure = "structure" in origin_of(info).named_runs
         if self.cases is None and self.doe is None and self.simulator.outputs:
             self.cases = self.simulator.outputs / "cases.csv"
         if self.cases and self.doe:

@@ -18,14 +18,16 @@ from experiments.simulators.python_model import PythonSimulator
 from experiments.simulators.reduction import Reduction
 from rbdo.errors import InputError, suggest
 from rbdo.structure import validity
+from rbdo.structure.beam import ApparentFixity, Beam
 from rbdo.structure.channels import UNITS
 from rbdo.structure.fatigue import SN_CURVES
+from rbdo.structure.openfast_input import SupportInput
 from rbdo.structure.weld import Weld
 from rbdo.turbine.definition import load_turbine
 
 _BUILT_IN_KEYS = (
     *("structure", "water_depth", "steel", "structural_damping", "gravity_softening", "tower_base_elevation"),
-    *("tower_drag_coefficient", "wind_grid_spacing", "waves"),
+    *("tower_drag_coefficient", "wind_grid_spacing", "waves", "fixity"),
 )
 
 
@@ -44,6 +46,10 @@ def _rows(numbers: list[int]) -> str:
     return f"case{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:8]))}{more}"
 
 
+def _fixity(study: CampaignStudy) -> ApparentFixity | None:
+    return ApparentFixity(**study.fixity.model_dump()) if study.fixity else None
+
+
 def _built_in(study: CampaignStudy, cases: Cases, reduction: Reduction) -> Setup:
     for name in study.channels:
         if name not in UNITS:
@@ -52,7 +58,10 @@ def _built_in(study: CampaignStudy, cases: Cases, reduction: Reduction) -> Setup
     names = ("structural_damping", "gravity_softening", "tower_base_elevation", "tower_drag_coefficient")
     settings = {name: getattr(study, name) for name in (*names, "wind_grid_spacing", "duration")}
     simulator = BuiltInSimulator(
-        study.turbine, structure, {**settings, "hydrodynamics": study.waves.build()}, reduction
+        study.turbine,
+        structure,
+        {**settings, "hydrodynamics": study.waves.build(), "fixity": _fixity(study)},
+        reduction,
     )
     checked, findings = turbine_cases(study, cases), dict[str, list[int]]()
     for index, keys in enumerate(checked):
@@ -63,7 +72,8 @@ def _built_in(study: CampaignStudy, cases: Cases, reduction: Reduction) -> Setup
         for finding in found:
             findings.setdefault(finding, []).append(index)
     caveats = [f"In {_rows(numbers)}, {finding}." for finding, numbers in findings.items()]
-    caveats += validity.height_caveats(load_turbine(study.turbine), structure)
+    turbine = load_turbine(study.turbine)
+    caveats += [*validity.height_caveats(turbine, structure), *turbine.estimates]
     if study.duration < 600:
         caveats.append(f"The simulations last only {study.duration:g} s; ten minutes are usual.")
     return Setup(lambda folder: simulator, [keys.essentials() for keys in checked], caveats)
@@ -83,10 +93,25 @@ def _openfast(study: CampaignStudy, cases: Cases, reduction: Reduction) -> Setup
     program = find_program(keys.openfast_program, "simulator.openfast_program")
     turbsim_program = find_program(keys.turbsim_program, "simulator.turbsim_program") if turbulent else None
 
+    support = None
+    if keys.write_structure:
+        top = load_turbine(study.turbine).rotor_nacelle
+        beam = Beam(study.build_structure(), top, study.structural_damping, fixity=_fixity(study))
+        support = SupportInput(beam, study.tower_base_elevation)
+
     def simulator(folder: Path) -> OpenFastSimulator:
         timing = study.duration, keys.transient
         return OpenFastSimulator(
-            deck, turbsim, program, turbsim_program, study.turbine, *timing, folder, keys.keep_folders, reduction
+            deck,
+            turbsim,
+            program,
+            turbsim_program,
+            study.turbine,
+            *timing,
+            folder,
+            keys.keep_folders,
+            reduction,
+            support,
         )
 
     # One case of each sort shows whether the deck has the lines that the driver sets.
@@ -157,7 +182,7 @@ def set_up(study: CampaignStudy, cases: Cases) -> Setup:
     reduction = Reduction(study.m, study.del_frequency, tuple(study.channels), study.save_series, build_weld(study))
     setup = builders[study.simulator.name](study, cases, reduction)
     changed = [key for key in _BUILT_IN_KEYS if getattr(study, key) != CampaignStudy.model_fields[key].default]
-    if changed and study.simulator.name != "built in":
+    if changed and study.simulator.name != "built in" and not study.simulator.write_structure:
         setup.caveats.append(f"These keys act on the built-in simulator only, and had no effect: {', '.join(changed)}.")
     first_with: dict[str, int] = {}
     repeated = [i for i, inputs in enumerate(setup.inputs) if first_with.setdefault(repr(inputs), i) != i]

@@ -42,10 +42,10 @@ class StructureJob(Job):
         )
         self.study = study.model_copy(update={"bounds": bounds})
         self.caveats = input_caveats(study, self.sizing)
-        if "target_beta" in origin.named_runs:
+        if "target_beta" in origin.named_runs and study.target_period != "annual":
             self.caveats.append(
                 "The calibrated target is annual, but with [[load_cases]] β is over the lifetime, which is stricter. "
-                "A study with a site and no load cases works to an annual target."
+                'Set target_period = "annual".'
             )
 
     def estimate(self) -> Estimate:
@@ -94,6 +94,7 @@ class StructureJob(Job):
         period = (
             f"{self.study.fatigue.lifetime_years:g} years" if "fatigue" in self.sizing.kinds else "given the load case"
         )
+        period = "1 year" if self.study.target_period == "annual" else period
         tracked.define_beta(period, self.sizing.kinds, self.sizing.names[outcome.governing])
         tracked.recorder.log_artifact("design.csv", outcome.design_csv())
         for caveat in outcome.caveats():

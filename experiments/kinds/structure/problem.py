@@ -58,6 +58,7 @@ def build_sizing(study: StructureStudy) -> Sizing:
         raise InputError("structure buckles under its own weight. Check its sections' units.") from None
     fatigue, keys = study.fatigue, study.surrogate
     surrogate = default_surrogate().set_params(kernel=keys.kernel, trend=keys.trend, output_transform=keys.transform)
+    uncertainty = Uncertainty(**{name: variable.build() for name, variable in study.variables})
     return Sizing(
         beam=beam,
         space=_design_space(study, structure),
@@ -71,7 +72,10 @@ def build_sizing(study: StructureStudy) -> Sizing:
             fatigue.points,
             study.ultimate.envelope_sharpness,
         ),
-        uncertainty=Uncertainty(**{name: variable.build() for name, variable in study.variables}),
+        uncertainty=uncertainty.in_last_year(fatigue.lifetime_years)
+        if study.target_period == "annual"
+        else uncertainty,
+        plate_step=study.plate_step,
         material_factor=study.ultimate.material_factor,
         deterministic=study.method == "deterministic",
         random_start=study.start == "random",

@@ -1,5 +1,6 @@
 """The keys of a structure study."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
@@ -7,6 +8,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from experiments.schema import Fraction, InputFile, Positive, Section, Text
 from experiments.turbine_schema import Conditions, CurveName, TurbineStudy, WaveKeys
 from experiments.variables import TargetBeta, Variable, overridden
+from rbdo.standards.uncertainty import standard_variables
 from rbdo.structure.load_cases import LimitState
 from rbdo.surrogates.bases import Trend
 from rbdo.surrogates.gaussian_process import Transform
@@ -118,8 +120,41 @@ class SolverKeys(Section):
     max_rounds: int = Field(default=10, ge=1)
 
 
+def _lognormal(log_mean: float, log_variance: float) -> dict[str, Any]:
+    mean, cov = math.exp(log_mean + log_variance / 2), math.sqrt(math.expm1(log_variance))
+    return {"distribution": "lognormal", "mean": float(f"{mean:.4g}"), "cov": round(cov, 4)}
+
+
+def _probwind_resistances() -> dict[str, Any]:
+    """Products of lognormal factors, for S355 in operation and a stress that counts to the fifth power."""
+    sets = standard_variables(["probwind-operating", "probwind-steel", "probwind-fatigue"])
+
+    def product(powers: dict[str, float]) -> tuple[float, float]:
+        logs = {name: math.log1p(sets[name]["cov"] ** 2) for name in powers}
+        mean = sum(power * (math.log(sets[name]["mean"]) - logs[name] / 2) for name, power in powers.items())
+        return mean, sum(power**2 * logs[name] for name, power in powers.items())
+
+    loads = dict.fromkeys(("X_site", "X_aero", "X_dyn", "X_mat", "X_wind", "X_sim", "X_str"), -1.0)
+    damage, strength = product({"Delta": 1, "X_W": -5, "X_SCF": -5}), product({"R": 1, "X_R": 1, **loads})
+    curve, (plate, plate_variance) = math.log(10) * sets["log_K"]["std"], product({"R": 1})
+    nominal = math.log(355e6) - plate + 1.645 * plate_variance**0.5
+    return {
+        "fatigue_resistance": _lognormal(damage[0] + 2 * curve, damage[1] + curve**2),
+        "yield_strength": _lognormal(strength[0] + nominal, strength[1]),
+    }
+
+
 class StructureStudy(TurbineStudy):
-    target_beta: TargetBeta = Field(default=3.3, gt=0, le=30, description="For each limit state, over the lifetime.")
+    target_beta: TargetBeta = Field(default=3.3, gt=0, le=30, description="For each limit state.")
+    target_period: Literal["lifetime", "annual"] = Field(
+        default="lifetime",
+        description="If annual, fatigue counts in its last year, and an ultimate case as a year's worst.",
+    )
+    uncertainty: Literal["paper", "probwind"] = Field(
+        default="paper",
+        description="ProbWind's puts its model factors into the two resistances, with no material factor.",
+    )
+    plate_step: float = Field(default=0.0, ge=0, le=0.01, description="The optimum's walls are rounded up to it.")
     method: Literal["factorized", "deterministic"] = "factorized"
     start: Literal["given", "random"] = "given"
     connected: bool = Field(default=False, description="One diameter and one thickness for all elements.")
@@ -138,6 +173,14 @@ class StructureStudy(TurbineStudy):
     verification: VerificationKeys = VerificationKeys()
     solver: SolverKeys = SolverKeys()
     load_cases: list[LoadCaseKeys] = Field(min_length=1, max_length=500)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_probwind(cls, given: Any) -> Any:
+        if given.get("uncertainty") != "probwind" or not isinstance(ultimate := given.get("ultimate", {}), dict):
+            return given
+        variables = overridden(_probwind_resistances(), given.get("variables", {}))
+        return given | {"variables": variables, "ultimate": {"material_factor": 1.0} | ultimate}
 
     @field_validator("waves", mode="before")
     @classmethod

@@ -1,0 +1,236 @@
+"""windIO turbine files of either schema: the document, and the tower and monopile in it."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from rbdo.arrays import Array
+from rbdo.errors import InputError
+from rbdo.formats.text import read_text
+
+MAX_BYTES, MAX_DEPTH, MAX_VALUES = 50_000_000, 60, 5_000_000
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_OTHER_SUPPORTS = {"jacket": "a jacket", "floating_platform": "a floating platform"}
+_JOINT = 0.001  # windIO has no steps, so a wall changes over this length
+
+
+def is_windio(source: object) -> bool:
+    return isinstance(source, Path) and source.suffix.lower() in (".yaml", ".yml")
+
+
+def _require_modest(text: str, path: Path) -> None:
+    """Aliases let a few lines stand for billions of values, so count them before any is built."""
+    open_nodes, sizes = [["", 0]], dict[str, Any]()
+    for event in yaml.parse(text, _LOADER):
+        if isinstance(event, yaml.CollectionStartEvent):
+            open_nodes.append([event.anchor, 1])
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, size = open_nodes.pop()
+            sizes[str(anchor)] = size
+            open_nodes[-1][1] += size  # type: ignore[operator]
+        else:
+            open_nodes[-1][1] += sizes.get(str(event.anchor), 1) if isinstance(event, yaml.AliasEvent) else 1  # type: ignore[operator]
+        if len(open_nodes) > MAX_DEPTH or open_nodes[-1][1] > MAX_VALUES:  # type: ignore[operator]
+            raise InputError(
+                f"{path} has over {MAX_VALUES:,} values or {MAX_DEPTH} levels, as no turbine has. Check it."
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """A part of a document, which knows its place for messages. A key may have several spellings."""
+
+    value: Any
+    path: Path
+    place: str = ""
+
+    def find(self, *keys: str) -> "Node | None":
+        for key in keys:
+            value = self.value
+            for part in key.split("."):
+                value = value.get(part) if isinstance(value, dict) else None
+            if value is not None:
+                return Node(value, self.path, f"{self.place}.{key}".lstrip("."))
+        return None
+
+    def get(self, *keys: str) -> "Node":
+        if (found := self.find(*keys)) is None:
+            raise InputError(f"{self.path}: {f'{self.place}.{keys[0]}'.lstrip('.')} is missing. Add it.")
+        return found
+
+    def fault(self, what: str) -> InputError:
+        return InputError(f"{self.path}: {self.place} {what}")
+
+    def items(self) -> list["Node"]:
+        if not isinstance(self.value, list) or not self.value:
+            raise self.fault("must be a list with at least one entry.")
+        return [Node(each, self.path, f"{self.place}[{index}]") for index, each in enumerate(self.value)]
+
+    def array(self) -> Array:
+        try:
+            values = np.asarray(self.value, dtype=float)
+        except (TypeError, ValueError):
+            values = np.array(np.nan)
+        if not values.size or not np.isfinite(values).all():
+            raise self.fault("must hold finite numbers only. Correct it.")
+        return values
+
+    def number(self, *keys: str, default: float | None = None, positive: bool = True) -> float:
+        if default is not None and self.find(*keys) is None:
+            return default
+        values = (node := self.get(*keys)).array()
+        if values.ndim or (positive and values <= 0):
+            raise node.fault(f"must be one number{' above zero' * positive}. Correct it.")
+        return float(values)
+
+    def along(self, points: Array, key: str = "values", column: int | None = None) -> Array:
+        """Interpolate a table of `grid` and values."""
+        grid, values = self.get("grid").array(), self.get(key).array()
+        values = values if column is None or values.ndim != 2 or column >= values.shape[1] else values[:, column]
+        if grid.ndim != 1 or grid.shape != values.shape or (np.diff(grid) < 0).any():
+            raise self.fault(f"needs a rising grid and as many {key}. Correct it.")
+        return np.interp(points, grid, values)
+
+
+@lru_cache(maxsize=4)
+def _parse(text: str, path: Path) -> Node:
+    try:
+        _require_modest(text, path)
+        document = Node(yaml.load(text, _LOADER), path)
+    except (yaml.YAMLError, ValueError) as error:
+        mark = getattr(error, "problem_mark", None)
+        place, problem = f": line {mark.line + 1}" if mark else "", getattr(error, "problem", error)
+        raise InputError(
+            f"{path}{place} is not plain YAML ({problem}). Correct it, and write out any !include."
+        ) from None
+    if document.find("components") is None:
+        raise InputError(f"{path} has no components, so it is no windIO turbine. Name the turbine's file.")
+    for key, words in _OTHER_SUPPORTS.items():
+        if document.find(f"components.{key}"):
+            raise InputError(f"{path} describes a turbine on {words}, and wind-rbdo sizes only towers on monopiles.")
+    return document
+
+
+def read_document(path: Path) -> Node:
+    if path.is_file() and path.stat().st_size > MAX_BYTES:
+        raise InputError(f"{path} is over {MAX_BYTES // 10**6} MB, as no turbine's file is. Check that it is one.")
+    return _parse(read_text(path), path)
+
+
+@dataclass(frozen=True)
+class Tube:
+    """Cans from the bottom up."""
+
+    elevation: Array  # (node,)
+    diameter: Array  # (node,)
+    thickness: Array  # (can,)
+
+    @property
+    def volume(self) -> float:
+        mean = (self.diameter[1:] + self.diameter[:-1]) / 2
+        return float(np.pi * np.diff(self.elevation) @ (self.thickness * (mean - self.thickness)))
+
+
+@dataclass(frozen=True)
+class Support:
+    """`steel` has `youngs_modulus`, `shear_modulus` and `density`."""
+
+    tower: Tube
+    monopile: Tube | None
+    steel: dict[str, float]
+    outfitting: float = 1.0
+    transition_piece_mass: float = 0.0
+    water_depth: float | None = None
+
+    @property
+    def tower_mass(self) -> float:
+        """With outfitting, as reference designs state it."""
+        return self.outfitting * self.steel["density"] * self.tower.volume
+
+    @property
+    def monopile_mass(self) -> float:
+        """With outfitting, and without the transition piece."""
+        return self.outfitting * self.steel["density"] * self.monopile.volume if self.monopile else 0.0
+
+
+def _structure(component: Node) -> Node:
+    return component.get("structure", "internal_structure_2d_fem")
+
+
+def _tube(component: Node) -> Tube:
+    axis = component.get("reference_axis.z", "outer_shape_bem.reference_axis.z")
+    outer = component.get("outer_shape.outer_diameter", "outer_shape_bem.outer_diameter")
+    walls = [layer.get("thickness") for layer in _structure(component).get("layers").items()]
+    grid = np.unique(np.concatenate([each.get("grid").array().ravel() for each in (axis, outer, *walls)]))
+    grid = grid[np.r_[True, np.diff(axis.along(grid)) > 10 * _JOINT]]
+    thickness = np.sum([wall.along((grid[1:] + grid[:-1]) / 2) for wall in walls], axis=0)
+    tube = Tube(axis.along(grid), outer.along(grid), thickness)
+    if len(grid) < 2 or len(grid) > 400 or not ((thickness > 0) & (2 * thickness < tube.diameter[1:])).all():
+        raise component.fault(
+            "must rise in 1 to 400 cans, with walls thinner than the radius. Give all sizes in metres."
+        )
+    if tube.diameter.max() > 50 or np.abs(tube.elevation).max() > 1000:
+        raise component.fault("is over 50 m wide or 1,000 m long. Give all sizes in metres.")
+    return tube
+
+
+def read_support(path: Path) -> Support:
+    document = read_document(path)
+    tower, pile = document.get("components.tower"), document.find("components.monopile")
+    name = _structure(tower).get("layers").items()[0].get("material")
+    materials = [each for each in document.get("materials").items() if each.get("name").value == name.value]
+    if not materials:
+        raise name.fault(f'is "{name.value}", which is not among the materials. Add it.')
+    modulus = materials[0].number("E")
+    shear = materials[0].number("G", default=modulus / (2 + 2 * materials[0].number("nu", default=0.3)))
+    depth = document.number("environment.water_depth", default=0.0, positive=False)
+    return Support(
+        _tube(tower),
+        _tube(pile) if pile else None,
+        {"youngs_modulus": modulus, "shear_modulus": shear, "density": materials[0].number("rho")},
+        _structure(tower).number("outfitting_factor", default=1.0),
+        pile.number("transition_piece_mass", default=0.0, positive=False) if pile else 0.0,
+        depth if pile and depth > 0 else None if pile else 0.0,
+    )
+
+
+def _component(tube: Tube, outfitting: float) -> dict[str, Any]:
+    z = np.sort(np.r_[tube.elevation, tube.elevation[1:-1] + _JOINT])
+    grid, unit = (z - z[0]) / (z[-1] - z[0]), [0.0, 1.0]
+
+    def table(values: Array) -> dict[str, list[float]]:
+        return {"grid": grid.round(9).tolist(), "values": values.round(6).tolist()}
+
+    wall = {"name": "wall", "material": "steel", "thickness": table(np.repeat(tube.thickness, 2))}
+    return {
+        "reference_axis": {"x": table(0 * grid), "y": table(0 * grid), "z": table(z)},
+        "outer_shape": {
+            "outer_diameter": table(np.interp(z, tube.elevation, tube.diameter)),
+            "cd": {"grid": unit, "values": [1.0, 1.0]},
+        },
+        "structure": {"outfitting_factor": outfitting, "layers": [wall]},
+    }
+
+
+def support_to_yaml(support: Support, name: str, hub_height: float, rotor_diameter: float) -> str:
+    """In the schema of windIO 2, which has no place for the water depth."""
+    components = {"tower": _component(support.tower, support.outfitting)}
+    if support.monopile:
+        components["monopile"] = _component(support.monopile, support.outfitting)
+        components["monopile"]["transition_piece_mass"] = support.transition_piece_mass
+    modulus, shear, density = (support.steel[key] for key in ("youngs_modulus", "shear_modulus", "density"))
+    document = {
+        "windIO_version": "2.0",
+        "name": name,
+        "comments": f"A support structure for {support.water_depth:g} m of water, from wind-rbdo.",
+        "assembly": {"hub_height": hub_height, "rotor_diameter": rotor_diameter},
+        "components": components,
+        "materials": [
+            {"name": "steel", "orth": 0, "rho": density, "E": modulus, "G": shear, "nu": modulus / (2 * shear) - 1}
+        ],
+    }
+    return str(yaml.safe_dump(document, sort_keys=False, default_flow_style=None, width=120))

@@ -1,0 +1,238 @@
+"""The annual failure probability of each limit state, by quadrature over all that is uncertain."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri, ndtri_exp
+
+from rbdo.arrays import Array
+from rbdo.probability.distributions import Distribution
+from rbdo.probability.joint import JointModel, Values
+from rbdo.probability.tabulated import distribution_of
+from rbdo.standards.uncertainty import VARIABLE_SETS
+from rbdo.structure.monopile.checks import FATIGUE_SLOPE, RETURN_PERIOD, Effects, Monopile, Ratios
+from rbdo.structure.monopile.climate import Cases
+from rbdo.structure.monopile.geometry import Cans
+from rbdo.structure.monopile.long_term import Damage
+
+_LOAD_FACTORS = ("X_aero", "X_dyn", "X_mat", "X_wind", "X_sim", "X_str")
+# ProbWind's tables 2.1 to 2.3. The last four are not in them, and are assumed.
+VARIABLES: dict[str, dict[str, Any]] = {
+    **{name: keys for name, keys in VARIABLE_SETS["probwind-operating"].items() if name in _LOAD_FACTORS},
+    "X_site_operating": VARIABLE_SETS["probwind-operating"]["X_site"],
+    "X_site_parked": VARIABLE_SETS["probwind-parked"]["X_site"],
+    **VARIABLE_SETS["probwind-steel"],
+    **VARIABLE_SETS["probwind-fatigue"],
+    "X_shell": {"distribution": "lognormal", "mean": 1.15, "cov": 0.13},
+    "X_soil": {"distribution": "lognormal", "mean": 1.0, "cov": 0.25},
+    "soil_stiffness": {"distribution": "lognormal", "mean": 1.0, "cov": 0.3},
+    "damping": {"distribution": "lognormal", "mean": 1.0, "cov": 0.2},
+}
+HIGHEST_BETA = 8.0  # the quadrature reaches no further
+_CURVE_MARGIN = 0.4  # DNV's S-N curves lie two deviations of 0.2 below the mean, in log10 N
+_NODES = np.arange(-4, 8.01, 0.4)
+_WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
+_STRESS_LEVELS = np.array([-1.0, 2.0, 5.0])
+_LOAD_LEVELS = np.linspace(np.log(0.3), np.log(3.0), 40)  # of the annual maximum, over the 50-year load
+
+
+def beta_of(pf: Array) -> Array:
+    return np.clip(-ndtri(np.clip(pf, 0, 1)), -HIGHEST_BETA, HIGHEST_BETA)
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """Independent variables, named as in `VARIABLES`. R counts by its 5% quantile, which is the nominal strength."""
+
+    variables: Mapping[str, Distribution]
+
+    def _product(self, names: Sequence[str], scale: float = 1.0) -> Distribution:
+        def multiply(values: Values) -> Array:
+            factors = [10 ** values[name] if name == "log_K" else values[name] for name in names]
+            return scale * np.maximum(np.prod(np.broadcast_arrays(*factors), axis=0), 1e-6)
+
+        return distribution_of(multiply, JointModel({name: self.variables[name] for name in names}))
+
+    @cached_property
+    def stress(self) -> Distribution:
+        return self._product(["X_W", "X_SCF"])
+
+    @cached_property
+    def tolerable_damage(self) -> Distribution:
+        return self._product(["Delta", "log_K"], 10**_CURVE_MARGIN)
+
+    @cached_property
+    def loads(self) -> Array:
+        """(situation, node)."""
+        sites = "X_site_operating", "X_site_parked"
+        return np.array([self._product([site, *_LOAD_FACTORS]).from_standard(_NODES) for site in sites])
+
+    @cached_property
+    def resistances(self) -> list[Distribution]:
+        """Over the characteristic one: for yield, shell buckling, global buckling and the soil."""
+        scale = 1 / float(self.variables["R"].from_standard(ndtri(0.05)))
+        steel = self._product(["R", "X_R"], scale)
+        return [steel, self._product(["R", "X_shell"], scale), steel, self.variables["X_soil"]]
+
+    def structure_at(self, soil: float, damping: float) -> tuple[float, float]:
+        """The factors on soil stiffness and damping, at standard normal values."""
+        first, second = (
+            max(float(self.variables[name].from_standard(u)), 0.02)
+            for name, u in (("soil_stiffness", soil), ("damping", damping))
+        )
+        return first, second
+
+    @cached_property
+    def structures(self) -> tuple[list[tuple[float, float]], Array]:
+        """Gauss-Hermite points of those two, and their weights."""
+        (soils, first), (dampings, second) = (np.polynomial.hermite_e.hermegauss(n) for n in (5, 3))
+        weights = np.outer(first, second).ravel()
+        return [self.structure_at(*point) for point in product(soils, dampings)], weights / weights.sum()
+
+
+class Assessment:
+    """One design on the whole climate. `reduced` is the weighted set of cases that stands for it near this design."""
+
+    def __init__(
+        self, pile: Monopile, uncertainty: Uncertainty, cans: Cans, cases: Cases, ratios: Ratios, n_reduced: int
+    ) -> None:
+        self.pile, self.uncertainty, self.cans, self.ratios = pile, uncertainty, cans, ratios
+        self.wave_loads = pile.wave_loads(cans)
+        self.effects = Effects(pile, cans, pile.spectra(cans, cases, self.wave_loads), ratios)
+        self.stress_factor = float(uncertainty.stress.from_standard(_STRESS_LEVELS[1]))
+        shares = np.array([0.5, 0.25, 0.25]) @ self.shares
+        self.reduced = cases.drawn(shares, n_reduced, np.random.default_rng(0))
+
+    @cached_property
+    def shares(self) -> Array:
+        """Each case's part in the damage, and in the rare loads while operating and while parked."""
+        effects, cases = self.effects, self.effects.spectra.cases
+        damage = cases.weight[:, None] * effects.damage.by_case[:, np.arange(len(effects.points)), effects.points]
+        shares = np.zeros((3, len(cases)))
+        shares[0] = 0.9 * (damage / damage.sum(axis=0)).mean(axis=1) + 0.1 * cases.weight
+        for row, extremes, level in zip(shares[1:], effects.extremes, effects.loads[0], strict=True):
+            rates = extremes.rare_rates(level)
+            by_output = (rates / rates.sum(axis=1, keepdims=True)).mean(axis=0)
+            # The mudline's moment loads all that is buried, so it counts as much as the rest together.
+            row[extremes.rows] = (by_output.mean(axis=1) + by_output[:, self.pile.beam.n_buried - 1]) / 2
+        return shares
+
+    @cached_property
+    def _on_reduced(self) -> Array:
+        """(structure, row): logs of the damage at three stress levels and of the loads, the nominal structure last."""
+        pile, effects, rows = self.pile, self.effects, []
+        stress = pile.weld_stress(self.cans)[0][0]
+        factors = np.r_[self.uncertainty.stress.from_standard(_STRESS_LEVELS), 1]
+        for structure in [*self.uncertainty.structures[0], (1.0, 1.0)]:
+            spectra = pile.spectra(self.cans, self.reduced, self.wave_loads, *structure)
+            damage = [Damage(spectra, factor * stress, pile.curves, effects.points).yearly[:, 0] for factor in factors]
+            loads = [
+                each.return_level(RETURN_PERIOD)
+                for each in pile.extremes(spectra, self.ratios.peaks, self.ratios.steepening)
+            ]
+            rows.append(np.log(np.concatenate([*damage, *loads])))
+        return np.array(rows)
+
+    @property
+    def reduction_error(self) -> float:
+        """The reduced set's largest relative error, in a 50-year load or in the stress that gives a weld's damage."""
+        n, effects = self.pile.n_cans, self.effects
+        damage = np.log(effects.damage.yearly[np.arange(n), effects.points])
+        errors = (self._on_reduced[-1, 3 * n : 4 * n] - damage) / FATIGUE_SLOPE
+        return float(np.abs(np.r_[errors, self._on_reduced[-1, 4 * n :] - np.log(effects.loads[0].ravel())]).max())
+
+    @cached_property
+    def _log_damage(self) -> Array:
+        """(weld, structure, stress node), over the lifetime."""
+        n, stress = self.pile.n_cans, self.uncertainty.stress
+        changes = self._on_reduced[:-1, : 3 * n].reshape(-1, 3, n) - self._on_reduced[-1, 3 * n : 4 * n]
+        known, wanted = (np.vander(np.log(stress.from_standard(u)), 3) for u in (_STRESS_LEVELS, _NODES))
+        return (wanted @ np.linalg.pinv(known) @ changes + self.effects.log_damage[0]).transpose(2, 0, 1)
+
+    def _by_limit_state(self, by_output: Array) -> Array:
+        """Each ultimate limit state takes the output at its can's foot, or else the mudline's moment."""
+        mudline = self.pile.beam.n_buried - 1
+        return by_output[:, np.r_[np.tile(np.maximum(np.arange(self.pile.n_cans) - 1, mudline), 3), mudline]]
+
+    @cached_property
+    def _annual_maxima(self) -> Array:
+        """(situation, ultimate limit state, node), over the 50-year load."""
+        n, weights, quantiles = self.pile.n_cans, self.uncertainty.structures[1], []
+        changes = (self._on_reduced[:-1, 4 * n :] - self._on_reduced[-1, 4 * n :]).T.reshape(2, n + 1, -1)
+        for extremes, loads, shifts in zip(self.effects.extremes, self.effects.loads[0], changes, strict=True):
+            rates = np.array([extremes.rates(loads * np.exp(level)).sum(axis=0) for level in _LOAD_LEVELS])
+            for levels, shift in zip(ndtri_exp(-rates.clip(1e-200, 30)).T, shifts, strict=True):
+                passing = ndtr(-np.interp(_LOAD_LEVELS[:, None] - shift, _LOAD_LEVELS, levels)) @ weights
+                quantiles.append(np.interp(_NODES, -ndtri(passing.clip(1e-200, 1 - 1e-15)), _LOAD_LEVELS))
+        return self._by_limit_state(np.exp(quantiles).reshape(2, n + 1, -1))
+
+    def _fatigue(self, shift: Array, system: bool = False) -> Array:
+        """In the last year, given survival until then."""
+        years, survival = self.pile.rules.lifetime_years, []
+        weights = np.outer(self.uncertainty.structures[1], _WEIGHTS)
+        for share in (max(years - 1, 1e-9) / years, 1.0):
+            damage = share * np.exp(self._log_damage + FATIGUE_SLOPE * shift[:, None, None])
+            survives = np.log1p(-ndtr(self.uncertainty.tolerable_damage.to_standard(damage)).clip(0, 1 - 1e-16))
+            survival.append(survives.sum(axis=0, keepdims=True) if system else survives)
+        alive = np.exp(survival[0]) * weights
+        failing, before = (-alive * np.expm1(survival[1] - survival[0])).sum(axis=(1, 2)), alive.sum(axis=(1, 2))
+        return np.where(before > 1e-9, failing / np.maximum(before, 1e-300), 1.0)
+
+    def _ultimate(self, shift: Array) -> Array:
+        """(situation, limit state, annual maximum, model factor): the chance that the resistance is lower."""
+        n, effects = self.pile.n_cans, self.effects
+        loads = (effects.bending[0, ..., None] * self._annual_maxima)[..., None] * self.uncertainty.loads[:, None, None]
+        used = (loads + effects.weight[0, :, None, None]) * np.exp(shift)[..., None, None]
+        blocks = zip(self.uncertainty.resistances, np.split(used, [n, 2 * n, 3 * n], axis=1), strict=True)
+        return ndtr(np.concatenate([resistance.to_standard(block) for resistance, block in blocks], axis=1))
+
+    def pf(self, shift: Array | float = 0.0) -> Array:
+        """Of each limit state, with its stress or load times exp(`shift`)."""
+        n, shifts = self.pile.n_cans, np.broadcast_to(shift, len(self.pile.limit_states))
+        return np.r_[self._fatigue(shifts[:n]), (self._ultimate(shifts[n:]) @ _WEIGHTS @ _WEIGHTS).sum(axis=0)]
+
+    @cached_property
+    def betas(self) -> Array:
+        return beta_of(self.pf())
+
+    @cached_property
+    def beta_system(self) -> float:
+        """Cans share their loads and have resistances of their own. Fatigue and the two situations are added."""
+        n = self.pile.n_cans
+        failing = self._ultimate(np.zeros(3 * n + 1))
+        by_can = np.concatenate(
+            [failing[:, :-1].reshape(2, 3, n, *failing.shape[2:]).max(axis=1), failing[:, -1:]], axis=1
+        )
+        ultimate = (-np.expm1(np.log1p(-by_can.clip(0, 1 - 1e-16)).sum(axis=1)) @ _WEIGHTS @ _WEIGHTS).sum()
+        return float(min(beta_of(ultimate + self._fatigue(np.zeros(n), system=True)[0]), self.betas.min()))
+
+    def reserves(self, target_beta: Array | float) -> Array:
+        """The log of the factor on each limit state's stress or load that brings it to the target."""
+        low, high = np.outer([-4, 4], np.ones(len(self.pile.limit_states)))
+        for _ in range(17):
+            middle = (low + high) / 2
+            safe = self.pf(middle) < ndtr(-target_beta)
+            low, high = np.where(safe, middle, low), np.where(safe, high, middle)
+        return low
+
+    @cached_property
+    def errors(self) -> Array:
+        """(source, limit state): the standard error of β from simulations of fatigue, operating and parked loads."""
+        n, effects, ratios = self.pile.n_cans, self.effects, self.ratios
+        errors = np.zeros((3, len(self.betas)))
+        shift = ratios.damage_error[np.arange(n), effects.points] / FATIGUE_SLOPE
+        errors[0, :n] = self.betas[:n] - beta_of(self._fatigue(shift))
+        raised = self.pile.extremes(effects.spectra, ratios.peaks * (1 + ratios.peak_error), ratios.steepening)
+        shifts = self._by_limit_state(np.log([each.return_level(RETURN_PERIOD) for each in raised] / effects.loads[0]))
+        for situation, only in enumerate(np.eye(2)):
+            pf = (self._ultimate(only[:, None] * shifts) @ _WEIGHTS @ _WEIGHTS).sum(axis=0)
+            errors[1 + situation, n:] = self.betas[n:] - beta_of(pf)
+        return np.abs(errors)
+
+    @property
+    def standard_errors(self) -> Array:
+        return np.sqrt((self.errors**2).sum(axis=0))

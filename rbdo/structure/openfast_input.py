@@ -1,0 +1,205 @@
+"""A structure as OpenFAST 4.1 input: an ElastoDyn tower above the platform, and SubDyn below it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from rbdo.arrays import Array
+from rbdo.errors import InputError
+from rbdo.formats.openfast_deck import InputFile, table_row
+from rbdo.structure.beam import Beam
+from rbdo.structure.modes import natural_frequencies, reduce_planes
+from rbdo.structure.sections import Structure, second_moment
+
+TOWER, SUBSTRUCTURE, SOIL = "Tower.dat", "SubDyn.dat", "Soil.dat"
+_POWERS = np.arange(2, 7)
+_BELOW_THE_BED = 1e-4  # HydroDyn puts pressure on a member's end unless it passes the sea bed
+
+
+def _keys(**values: object) -> list[str]:
+    return [table_row([value, key]) for key, value in values.items()]
+
+
+def _title(text: str) -> str:
+    return f"------ {text} ------"
+
+
+def _table(title: str, count_key: str, columns: str, rows: Sequence[Sequence[object]] = ()) -> list[str]:
+    units = " ".join("(-)" for _ in columns.split())
+    return [_title(title), f"{len(rows)}  {count_key}", columns, units, *map(table_row, rows)]
+
+
+@dataclass(frozen=True, eq=False)
+class SupportInput:
+    """The beam's `damping` goes into both parts so that the whole structure's first mode has it."""
+
+    beam: Beam
+    platform: float
+
+    @cached_property
+    def _node(self) -> int:
+        node = self.beam.structure.node_near(self.platform)
+        if not 1 <= node <= len(self.beam.structure) - 2:
+            raise InputError("tower_base_elevation leaves no pile, or hardly a tower. Give the platform's elevation.")
+        return node
+
+    @cached_property
+    def _added(self) -> Array:
+        structure = self.beam.structure
+        return np.zeros(len(structure)) if structure.added_mass is None else structure.added_mass
+
+    @cached_property
+    def _tower(self) -> Structure:
+        whole, above = self.beam.structure, slice(self._node, None)
+        tower = whole.resized(whole.diameter[above], whole.thickness[above])
+        return replace(
+            tower, length=whole.length[above], added_mass=self._added[above], water_depth=-whole.elevations[self._node]
+        )
+
+    @cached_property
+    def _first_frequency(self) -> float:
+        return float(natural_frequencies(self.beam)[0, 0])
+
+    @cached_property
+    def files(self) -> dict[str, str]:
+        parts = {TOWER: self._tower_lines(), SUBSTRUCTURE: self._subdyn_lines()}
+        if fixity := self.beam.fixity:
+            length, bending = fixity.length, fixity.bending_stiffness
+            sway, turn, coupling = 12 * bending / length**3, 4 * bending / length, 6 * bending / length**2
+            parts[SOIL] = [
+                "! Stiffness of the soil and the embedded pile at the mudline, in N, m and rad",
+                *_keys(Kxx=sway, Kyy=sway, Ktxtx=turn, Ktyty=turn, Kxty=-coupling, Kytx=coupling),
+                *_keys(Kzz=0.0, Ktztz=0.0),
+            ]
+        return {name: "\n".join(lines) + "\n" for name, lines in parts.items()}
+
+    def _tower_lines(self) -> list[str]:
+        tower = self._tower
+        height, nodes = tower.length.sum(), np.r_[0, np.cumsum(tower.length)]
+        mass = (tower.element_masses + self._added[self._node :]) / tower.length
+        bending = tower.steel.youngs_modulus * second_moment(tower.diameter, tower.thickness)
+        stations = np.r_[0, (nodes[1:] + nodes[:-1]) / (2 * height), 1]
+        fine = tower.refined(4)
+        along = np.cumsum(fine.length) / height
+        shapes, damping = [], dict[str, float]()
+        planes = reduce_planes(Beam(fine, self.beam.top), fine.diameter, fine.thickness)
+        for plane, name in zip(planes, ("FA", "SS"), strict=True):
+            shapes.append(_title(f"{name} MODE SHAPES"))
+            for mode in range(2):
+                # The shape is fitted whole, and only then scaled to 1 at the top, where a second mode hardly moves.
+                fitted = np.linalg.lstsq(along[:, None] ** _POWERS, plane.shapes[2::2, mode])[0]
+                fitted = np.round(fitted / fitted.sum(), 4)
+                fitted[-1] = round(1 - fitted[:-1].sum(), 4)
+                shapes += [
+                    f"{value:.4f}  Tw{name}M{mode + 1}Sh({power})" for power, value in zip(_POWERS, fitted, strict=True)
+                ]
+            # ElastoDyn's ratios are of the tower's modes without the rotor-nacelle, in proportion to stiffness.
+            alone = natural_frequencies(Beam(tower, gravity_softening=False))[0, 0]
+            damping |= {
+                f"Twr{name}Dmp(1)": float(100 * self.beam.damping * alone / self._first_frequency),
+                f"Twr{name}Dmp(2)": 1.0,
+            }
+        tuners = [f"{name}StTunr({mode})" for name in ("FA", "SS") for mode in (1, 2)] + [
+            "AdjTwMa",
+            "AdjFASt",
+            "AdjSSSt",
+        ]
+        properties = np.column_stack([stations, *(np.pad(each, 1, "edge") for each in (mass, bending, bending))])
+        return [
+            _title("ELASTODYN TOWER INPUT FILE"),
+            f"A tower of {height:.3f} m, written by wind-rbdo",
+            _title("PARAMETERS"),
+            *_keys(NTwInpSt=len(stations), **damping),
+            _title("ADJUSTMENTS"),
+            *_keys(**dict.fromkeys(tuners, 1.0)),
+            _title("DISTRIBUTED PROPERTIES"),
+            "HtFract  TMassDen  TwFAStif  TwSSStif",
+            "(-)  (kg/m)  (Nm^2)  (Nm^2)",
+            *map(table_row, properties.tolist()),
+            *shapes,
+        ]
+
+    def _joints(self) -> list[float]:
+        elevations = self.beam.structure.elevations[: self._node + 1].round(4).tolist()
+        return [elevations[0] - _BELOW_THE_BED, *elevations[1:]]
+
+    def _subdyn_lines(self) -> list[str]:
+        pile, members = self.beam.structure, range(1, self._node + 1)
+        steel = pile.steel.youngs_modulus, pile.steel.shear_modulus, pile.steel.density
+        base = [1, 0, 0, 1, 0, 0, 1, f'"{SOIL}"'] if self.beam.fixity else [1] * 7 + ['""']
+        return [
+            _title("SubDyn INPUT FILE"),
+            "A monopile from the mudline to the platform, written by wind-rbdo",
+            _title("CONTROL"),
+            *_keys(Echo=False, SDdeltaT='"DEFAULT"', IntMethod=3, SttcSolve=True),
+            _title("FINITE ELEMENTS"),
+            *_keys(FEMMod=3, NDiv=1, Nmodes=0, JDampings=1.0, GuyanDampMod=1),
+            *_keys(RayleighDamp=f"0.0, {self.beam.damping / (np.pi * self._first_frequency):.6g}", GuyanDampSize=6),
+            *[table_row([0.0] * 6)] * 6,
+            *_table(
+                "JOINTS",
+                "NJoints",
+                "JointID JointXss JointYss JointZss JointType JointDirX JointDirY JointDirZ JointStiff",
+                [[index, 0.0, 0.0, z, 1, 0.0, 0.0, 0.0, 0.0] for index, z in enumerate(self._joints(), 1)],
+            ),
+            *_table("BASE", "NReact", "RJointID RctTDXss RctTDYss RctTDZss RctRDXss RctRDYss RctRDZss SSIfile", [base]),
+            *_table(
+                "INTERFACE",
+                "NInterf",
+                "IJointID ItfTDXss ItfTDYss ItfTDZss ItfRDXss ItfRDYss ItfRDZss",
+                [[self._node + 1, *[1] * 6]],
+            ),
+            *_table(
+                "MEMBERS",
+                "NMembers",
+                "MemberID MJointID1 MJointID2 MPropSetID1 MPropSetID2 MType MSpin/COSMID",
+                [[index, index, index + 1, index, index, "1c", 0] for index in members],
+            ),
+            *_table(
+                "CIRCULAR SECTIONS",
+                "NPropSets",
+                "PropSetID YoungE ShearG MatDens XsecD XsecT",
+                [[index, *steel, pile.diameter[index - 1], pile.thickness[index - 1]] for index in members],
+            ),
+            *_table("RECTANGULAR SECTIONS", "NPropSets", "PropSetID"),
+            *_table("OTHER SECTIONS", "NXPropSets", "PropSetID"),
+            *_table("CABLES", "NCablePropSets", "PropSetID"),
+            *_table("RIGID LINKS", "NRigidPropSets", "PropSetID"),
+            *_table("SPRINGS", "NSpringPropSets", "PropSetID"),
+            *_table("COSINE MATRICES", "NCOSMs", "COSMID"),
+            *_table(
+                "MASSES",
+                "NCmass",
+                "CMJointID JMass JMXX JMYY JMZZ JMXY JMXZ JMYZ MCGX MCGY MCGZ",
+                [[index + 1, self._added[index - 1], *[0.0] * 9] for index in members if self._added[index - 1]],
+            ),
+            _title("OUTPUT"),
+            *_keys(SumPrint=False, OutCBModes=0, OutFEMModes=0, OutCOSM=False, OutAll=False, OutSwtch=2),
+            *_keys(TabDelim=True, OutDec=1, OutFmt='"ES11.4e2"', OutSFmt='"A11"'),
+            *_table("MEMBER OUTPUTS", "NMOutputs", "MemberID NOutCnt NodeCnt"),
+            _title("CHANNELS"),
+            *(f'"-React{load}ss"' for load in ("FX", "FY", "MX", "MY")),
+            "END",
+        ]
+
+    def put_into(self, main: InputFile, elastodyn: InputFile, aerodyn: InputFile, hydrodyn: InputFile | None) -> None:
+        """Change a deck of a monopile, which then needs `files` beside it."""
+        pile, tower = self.beam.structure, self._tower
+        base, top = tower.elevations[[0, -1]].round(4).tolist()
+        main.set({"CompSub": 1, "SubFile": SUBSTRUCTURE, "WtrDpth": pile.water_depth})
+        elastodyn.set({"TwrFile": TOWER, "TowerHt": top, "TowerBsHt": base, "PtfmCMzt": base, "PtfmRefzt": base})
+        rest, widths = aerodyn.first_row("NumTwrNds")[2:], np.pad(tower.diameter, 1, "edge")
+        nodes = zip(tower.elevations.round(4), (widths[1:] + widths[:-1]) / 2, strict=True)
+        aerodyn.set_table("NumTwrNds", [[z, diameter, *rest] for z, diameter in nodes])
+        if hydrodyn is None:
+            return
+        widths, member = np.pad(pile.diameter[: self._node], 1, "edge"), hydrodyn.first_row("NMembers")[5:]
+        joint, joints = hydrodyn.first_row("NJoints")[4:], list(enumerate(self._joints(), 1))
+        hydrodyn.set_table("NJoints", [[index, 0.0, 0.0, z, *joint] for index, z in joints])
+        sections = [[index, widths[index - 1 : index + 1].mean(), pile.thickness[index - 1]] for index, _ in joints]
+        hydrodyn.set_table("NPropSetsCyl", sections)
+        hydrodyn.set_table(
+            "NMembers", [[index, index, index + 1, index, index + 1, *member] for index, _ in joints[:-1]]
+        )

@@ -1,0 +1,178 @@
+"""A turbine from a windIO file, with a baseline controller tuned to its rotor."""
+
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import brentq
+
+from rbdo.arrays import Array
+from rbdo.formats.windio import Node, read_document, read_support
+from rbdo.turbine.blade_modes import blade_modes
+from rbdo.turbine.definition import POLAR_ANGLES_DEG, Blade, Controller, RotorNacelle, Turbine, load_turbine
+from rbdo.turbine.dynamics import compiled_rotor, steady_torque
+
+_N_STRIPS = 18
+_EFFICIENCY = 0.95  # from the shaft to the grid
+# Where the upper triangle of a six-by-six stiffness matrix has the bending about the chord and across it.
+_FLAP, _EDGE = 18, 15
+
+
+def _polars(document: Node, blade: Node, span: Array, to_degrees: float) -> Array:
+    """(lift and drag, strip, angle), blended along the span."""
+    if position := blade.find("outer_shape_bem.airfoil_position"):
+        places, names = position.get("grid").array(), position.get("labels").items()
+    else:
+        entries = blade.get("outer_shape.airfoils").items()
+        places = np.array([each.number("spanwise_position", positive=False) for each in entries])
+        names = [each.get("name") for each in entries]
+    airfoils, curves = {str(each.get("name").value): each for each in document.get("airfoils").items()}, []
+    for name in names:
+        if str(name.value) not in airfoils or len(names) != places.size:
+            raise name.fault("must be one of the airfoils, with one place on the span. Correct it.")
+        polar = airfoils[str(name.value)].get("polars").items()[0]
+        polar = sets.items()[0] if (sets := polar.find("re_sets")) else polar
+        curves.append(
+            [polar.get(*keys).along(POLAR_ANGLES_DEG / to_degrees) for keys in (("cl", "c_l"), ("cd", "c_d"))]
+        )
+    shares = np.array([np.interp(span, places, unit) for unit in np.eye(len(places))])
+    return np.ascontiguousarray(np.einsum("fs,fca->csa", shares, curves))
+
+
+def _blade(document: Node, to_degrees: float) -> Blade:
+    blade = document.get("components.blade")
+    edges = np.sin(np.linspace(0, 1.2, _N_STRIPS + 1)) / np.sin(1.2)  # closer at the tip, where the load falls off
+    span, fine = (edges[1:] + edges[:-1]) / 2, np.linspace(edges[:-1], edges[1:], 19)[1::2]
+    shape = blade.get("outer_shape", "outer_shape_bem")
+    width = np.diff(blade.get("reference_axis.z", "outer_shape_bem.reference_axis.z").along(edges))
+    elastic = blade.get("structure.elastic_properties", "elastic_properties_mb.six_x_six")
+    inertia, stiffness = elastic.get("inertia_matrix"), elastic.get("stiffness_matrix", "stiff_matrix")
+    if inertia.find("mass"):
+        mass, flap, edge = inertia.along(fine, "mass"), stiffness.along(fine, "K55"), stiffness.along(fine, "K44")
+    else:
+        mass, flap, edge = inertia.along(fine, column=0), *(stiffness.along(fine, column=at) for at in (_FLAP, _EDGE))
+    chord, twist = shape.get("chord").along(span), to_degrees * shape.get("twist").along(span)
+    if min(each.min() for each in (width, chord, mass, flap, edge)) <= 0:
+        raise blade.fault("has a length, chord, mass or stiffness that is not above zero. Correct it.")
+    lift, drag = _polars(document, blade, span, to_degrees)
+    return Blade(
+        width,
+        chord,
+        twist,
+        mass.mean(axis=0),
+        np.median(flap, axis=0),
+        np.median(edge, axis=0),
+        lift,
+        lift,
+        drag,
+        0.005,
+    )
+
+
+def _tuned(turbine: Turbine, control: Node, power: float, old: bool) -> Turbine:
+    """Optimal torque below rated, and above it PI pitch control by pole placement (Jonkman et al. 2009, 7.3)."""
+    rotor, to_radians = compiled_rotor(turbine), 1.0 if old else np.pi / 30
+    rated = to_radians * control.number("torque.VS_maxspd", "rated_rotor_speed")
+    rated = min(rated, control.number("supervisory.maxTS", default=1e3) / turbine.radius)
+    slowest = to_radians * control.number("torque.VS_minspd", "min_rotor_speed", positive=False)
+    slowest, torque = float(np.clip(slowest, 0.2 * rated, 0.8 * rated)), power / rated
+    best = control.number("torque.tsr", "optimal_tsr") * 8 / turbine.radius
+    if steady_torque(rotor, 17.0, rated, 0.0) < torque or steady_torque(rotor, 8.0, best, 0.0) <= 0:
+        raise control.fault(
+            "asks for a power that the rotor never reaches. Check the blade's twist and the rotor's speeds."
+        )
+    rated_wind = brentq(lambda wind: steady_torque(rotor, wind, rated, 0.0) - torque, 1, 17)
+    pitches, slopes = [], []
+    for wind in rated_wind * np.array([1.15, 1.4, 1.7, 2.0]):
+        angles = np.radians(np.arange(60.0))
+        torques = np.array([steady_torque(rotor, wind, rated, angle) for angle in angles])
+        last = min(int(np.flatnonzero(torques > torque).max(initial=0)), len(angles) - 2)
+        pitches.append(angles[last] + np.radians(0.5))
+        slopes.append((torques[last] - torques[last + 1]) / np.radians(1))
+    growth, at_zero = np.polyfit(pitches, slopes, 1)
+    at_zero = max(at_zero, 0.3 * slopes[0])
+    inertia = rotor.inertia + turbine.generator_inertia
+    frequency, damping = (
+        control.number("pitch.PC_omega", default=0.5 * rated),
+        control.number("pitch.PC_zeta", default=0.7),
+    )
+    gain = min(steady_torque(rotor, 8.0, best, 0.0) / best**2, torque / rated**2)
+    rate = control.number("pitch.max_pitch_rate", "max_pitch_rate", default=0.05 if old else 3.0)
+    controller = Controller(
+        filter_frequency=0.25,
+        cut_in_speed=slowest,
+        optimal_from_speed=1.15 * slowest,
+        rated_speed=0.99 * rated,
+        reference_speed=rated,
+        torque_gain=gain,
+        slip=0.1,
+        rated_power=power,
+        max_torque=1.1 * torque,
+        max_torque_rate=0.35 * torque,
+        full_load_pitch_deg=1.0,
+        proportional_gain=float(2 * inertia * damping * frequency / at_zero),
+        integral_gain=float(inertia * frequency**2 / at_zero),
+        gain_halving_pitch_deg=float(np.degrees(at_zero / max(growth, 1e-3 * at_zero))),
+        max_pitch_rate_deg=float(np.degrees(rate)) if old else rate,
+    )
+    return replace(turbine, controller=controller, rated_wind_speed=rated_wind)
+
+
+@lru_cache(maxsize=4)
+def _turbine(document: Node) -> Turbine:
+    old, known = document.find("windIO_version") is None, load_turbine("nrel-5mw")
+    to_degrees, assembly, hub = 180 / np.pi if old else 1.0, document.get("assembly"), document.get("components.hub")
+    orientation = assembly.find("rotor_orientation")
+    if assembly.number("number_of_blades", default=3) != 3 or (
+        orientation and str(orientation.value).lower() != "upwind"
+    ):
+        raise assembly.fault("is not of a three-bladed upwind rotor, which is all that wind-rbdo simulates.")
+    train = document.get("components.drivetrain.outer_shape", "components.nacelle.drivetrain")
+    control, tower, power = document.get("control"), read_support(document.path).tower, assembly.number("rated_power")
+    tilt, overhang = to_degrees * train.number("uptilt", positive=False), train.number("overhang")
+    turbine = replace(
+        known,
+        name=document.path.stem,
+        hub_height=assembly.number("hub_height"),
+        cut_in_wind_speed=document.number("control.supervisory.Vin", "assembly.cut_in_wind_speed", default=3.0),
+        cut_out_wind_speed=document.number("control.supervisory.Vout", "assembly.cut_out_wind_speed", default=25.0),
+        hub_radius=hub.number("diameter") / 2,
+        overhang=overhang,
+        shaft_height=float(train.number("distance_tt_hub") - overhang * np.sin(np.radians(tilt))),
+        tilt_deg=tilt,
+        cone_deg=to_degrees * hub.number("cone_angle", positive=False),
+        blade=_blade(document, to_degrees),
+        tower_top_diameter=float(tower.diameter[-1]),
+    )
+    if turbine.hub_height <= turbine.radius:
+        raise assembly.fault("has a hub_height under the rotor's radius. Give both in metres.")
+    # All turns with the rotor, and the shaft keeps the NREL 5 MW's frequency, which the time step resolves.
+    blades = 3 * blade_modes(turbine).rigid_inertia
+    larger = blades / (3 * blade_modes(known).rigid_inertia)
+    rest = known.rotor_nacelle.mass - 3 * known.blade.mass @ known.blade.width
+    rest *= power / (known.controller.rated_power * _EFFICIENCY)
+    turbine = replace(
+        turbine,
+        gear_ratio=1.0,
+        hub_inertia=larger * known.hub_inertia,
+        generator_inertia=larger * known.generator_inertia * known.gear_ratio**2,
+        shaft_stiffness=larger * known.shaft_stiffness,
+        shaft_damping=larger * known.shaft_damping,
+        tower_radius=float(np.interp(turbine.hub_height - 0.7 * turbine.radius, tower.elevation, tower.diameter) / 2),
+    )
+    mass = float(rest + 3 * turbine.blade.mass @ turbine.blade.width)
+    spread = mass * (overhang / 2) ** 2
+    estimates = (
+        f"The rotor-nacelle's mass, {mass / 1e3:.0f} t, is the blades' and an estimate for the rest from the "
+        f"NREL 5 MW, "
+        "in proportion to power. A monopile study takes the true one as rotor_nacelle_mass.",
+        "The turbine's controller is a baseline one tuned to its rotor, with no peak shaving, and its blades have "
+        "no prebend or torsion.",
+    )
+    top = RotorNacelle(mass, turbine.shaft_height, 0.0, blades / 2 + spread, spread)
+    return _tuned(replace(turbine, rotor_nacelle=top, estimates=estimates), control, power / _EFFICIENCY, old)
+
+
+def read_turbine(path: Path) -> Turbine:
+    return _turbine(read_document(path))
