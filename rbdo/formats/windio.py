@@ -153,8 +153,9 @@ class Support:
 
     @property
     def monopile_mass(self) -> float:
-        """With outfitting, and without the transition piece."""
-        return self.outfitting * self.steel["density"] * self.monopile.volume if self.monopile else 0.0
+        """With outfitting and the transition piece."""
+        volume = self.monopile.volume if self.monopile else 0.0
+        return self.outfitting * self.steel["density"] * volume + self.transition_piece_mass
 
 
 def _structure(component: Node) -> Node:

@@ -102,7 +102,7 @@ def _tuned(turbine: Turbine, control: Node, power: float, old: bool) -> Turbine:
     controller = Controller(
         filter_frequency=0.25,
         cut_in_speed=slowest,
-        optimal_from_speed=1.15 * slowest,
+        optimal_from_speed=1.05 * slowest,
         rated_speed=0.99 * rated,
         reference_speed=rated,
         torque_gain=gain,

@@ -6,10 +6,22 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from experiments.campaigns.slots import usable_cores
-from scripts.benchmarks import campaigns, queries, reliability, sites, sizing, surrogates, time_dependent, validation
+from scripts.benchmarks import (
+    campaigns,
+    monopile,
+    queries,
+    reliability,
+    sites,
+    sizing,
+    surrogates,
+    time_dependent,
+    validation,
+)
 from scripts.benchmarks.measure import SHARED_DATA
 
 SPEED = {
+    "monopile": monopile.speed,
+    "monopile-growth": monopile.growth,
     "kernel": sizing.kernel,
     "rainflow": sizing.rainflow,
     "simulator": campaigns.simulator,
@@ -27,6 +39,10 @@ TABLES = {
     "coverage": reliability.coverage,
     "fatigue-check": sites.fatigue_check,
     "hiperwind": surrogates.accuracy,
+    "monopile-sites": monopile.sites,
+    "monopile-starts": monopile.starts,
+    "monopile-trends": monopile.trends,
+    "iea-15mw": monopile.iea_15mw,
     "oscillators": time_dependent.over_seeds,
     "mooring-reference": time_dependent.mooring_reference,
     "paper-cases": sizing.paper_cases,

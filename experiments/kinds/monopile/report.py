@@ -14,7 +14,7 @@ NOT_CHECKED = [
     "Ice, ship impact, earthquakes, and the slam of breaking waves.",
     "Faults, emergency stops, gusts, and a parked rotor that has lost its yaw control.",
     "Wakes, starts and stops, the slow cycles from one weather to the next, and vortex shedding.",
-    "Shear and torsion in the walls, and the blades' clearance from the tower.",
+    "Shear, torsion and hoop stress in the walls, and the blades' clearance from the tower.",
 ]
 
 
@@ -73,9 +73,13 @@ def _limit_states(outcome: Outcome) -> list[Block]:
         Table(
             ["Limit state", "Worst at", "β in the search", "β verified", "Standard error"],
             rows,
-            "Annual, in the worst year: the last for fatigue, and the first for the rest.",
+            f"Annual, in the worst year. Over its whole life, the worst weld has β = {verified.beta_lifetime:.2f}.",
         ),
-        Table(["Deterministic constraint", "Least margin", "Standing"], needs, "A frequency's margin is in stiffness."),
+        Table(
+            ["Deterministic constraint", "Least margin", "Standing"],
+            needs,
+            f"A frequency's margin is in stiffness. The tilt is {verified.effects.tilts.max():.2f}°.",
+        ),
     ]
 
 
@@ -165,8 +169,8 @@ def build_report(outcome: Outcome) -> Report:
         "Verified annual β": f"{outcome.beta:.2f} ± {outcome.standard_error:.2f}",
         "System β": f"{outcome.verified.beta_system:.2f}",
         "First frequency": f"{outcome.verified.effects.frequencies[0, 0]:.3f} Hz",
-        "Pile": f"Ø {outcome.cans.diameter[0, 0]:.2f} m, {outcome.embedded_length:.1f} m deep",
-        "Tilt": f"{outcome.verified.effects.tilts.max():.2f}°",
+        "Pile": f"Ø {outcome.cans.diameter[0, 0]:.2f} m",
+        "Embedded": f"{outcome.embedded_length:.1f} m",
     }
     sections = [
         Section("Design", [figures.drawing(outcome), _cans(outcome)]),

@@ -108,7 +108,7 @@ class Outcome:
     def metrics(self) -> dict[str, float]:
         pile, result, effects = self.problem.pile, self.result, self.verified.effects
         betas = {"beta": result.predicted.betas.min(), "beta_verified": self.beta, "beta_annual": self.beta}
-        betas["beta_system"] = self.verified.beta_system
+        betas |= {"beta_system": self.verified.beta_system, "beta_lifetime.fatigue": self.verified.beta_lifetime}
         for prefix, assessment in (("beta", result.predicted), ("beta_verified", self.verified)):
             betas |= {f"{prefix}.{kind}": values.min() for kind, values in by_kind(assessment.betas).items()}
         betas |= {f"beta.{name}": value for name, value in zip(pile.limit_states, result.predicted.betas, strict=True)}

@@ -84,9 +84,12 @@ def _estimates(study: StructureStudy, outcome: Outcome) -> Table:
 
 
 def _meaning(study: StructureStudy) -> str:
+    years = study.fatigue.lifetime_years
+    period = f"over {years:g} years. An ultimate β is conditional on its load case, and is not annual"
+    if study.target_period == "annual":
+        period = f"in the last of {years:g} years, and each ultimate case is taken as a year's worst"
     return (
-        f"Each β is that of one limit state in one section, not of the structure as a system. Fatigue is over "
-        f"{study.fatigue.lifetime_years:g} years. An ultimate β is conditional on its load case, and is not annual. "
+        f"Each β is that of one limit state in one section, not of the structure as a system. Fatigue is {period}. "
         "The sampling draws stiffness, damping and turbulence round the design points, runs the beam model at each "
         "draw, and integrates the resistance exactly."
     )

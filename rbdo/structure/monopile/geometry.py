@@ -55,7 +55,7 @@ def divide(levels: list[float], longest: float) -> Array:
     stretches = [
         np.linspace(low, high, int(np.ceil((high - low) / longest - 1e-6)) + 1)[1:] for low, high in pairwise(levels)
     ]
-    return np.round(np.r_[levels[0], *stretches], 3)
+    return np.concatenate([levels[:1], *stretches]).round(3)
 
 
 @dataclass(frozen=True, eq=False)

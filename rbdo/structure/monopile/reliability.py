@@ -89,7 +89,7 @@ class Uncertainty:
     @cached_property
     def structures(self) -> tuple[list[tuple[float, float]], Array]:
         """Gauss-Hermite points of those two, and their weights."""
-        (soils, first), (dampings, second) = (np.polynomial.hermite_e.hermegauss(n) for n in (5, 3))
+        (soils, first), (dampings, second) = (np.polynomial.hermite_e.hermegauss(n) for n in (7, 3))
         weights = np.outer(first, second).ravel()
         return [self.structure_at(*point) for point in product(soils, dampings)], weights / weights.sum()
 
@@ -170,11 +170,11 @@ class Assessment:
                 quantiles.append(np.interp(_NODES, -ndtri(passing.clip(1e-200, 1 - 1e-15)), _LOAD_LEVELS))
         return self._by_limit_state(np.exp(quantiles).reshape(2, n + 1, -1))
 
-    def _fatigue(self, shift: Array, system: bool = False) -> Array:
-        """In the last year, given survival until then."""
-        years, survival = self.pile.rules.lifetime_years, []
+    def _fatigue(self, shift: Array, system: bool = False, year: float | None = None) -> Array:
+        """In the year that ends then, by default the last, given survival until its start."""
+        life, survival = self.pile.rules.lifetime_years, []
         weights = np.outer(self.uncertainty.structures[1], _WEIGHTS)
-        for share in (max(years - 1, 1e-9) / years, 1.0):
+        for share in np.maximum((year or life) - np.array([1, 0]), 1e-9) / life:
             damage = share * np.exp(self._log_damage + FATIGUE_SLOPE * shift[:, None, None])
             survives = np.log1p(-ndtr(self.uncertainty.tolerable_damage.to_standard(damage)).clip(0, 1 - 1e-16))
             survival.append(survives.sum(axis=0, keepdims=True) if system else survives)
@@ -197,7 +197,20 @@ class Assessment:
 
     @cached_property
     def betas(self) -> Array:
-        return beta_of(self.pf())
+        """In the worst year. That is the last, unless a weld is so weak that it seldom lives that long."""
+        pf, n = self.pf(), self.pile.n_cans
+        pf[:n] = self._fatigue_in_worst_year()
+        return beta_of(pf)
+
+    def _fatigue_in_worst_year(self, system: bool = False) -> Array:
+        years = np.unique(np.geomspace(1, self.pile.rules.lifetime_years, 12).round(1))
+        return np.max([self._fatigue(np.zeros(self.pile.n_cans), system, year) for year in years], axis=0)
+
+    @property
+    def beta_lifetime(self) -> float:
+        """Of the worst weld, for failure at any time in its life."""
+        failed = ndtr(self.uncertainty.tolerable_damage.to_standard(np.exp(self._log_damage)))
+        return float(beta_of(failed @ _WEIGHTS @ self.uncertainty.structures[1]).min())
 
     @cached_property
     def beta_system(self) -> float:
@@ -208,7 +221,7 @@ class Assessment:
             [failing[:, :-1].reshape(2, 3, n, *failing.shape[2:]).max(axis=1), failing[:, -1:]], axis=1
         )
         ultimate = (-np.expm1(np.log1p(-by_can.clip(0, 1 - 1e-16)).sum(axis=1)) @ _WEIGHTS @ _WEIGHTS).sum()
-        return float(min(beta_of(ultimate + self._fatigue(np.zeros(n), system=True)[0]), self.betas.min()))
+        return float(min(beta_of(ultimate + self._fatigue_in_worst_year(system=True)[0]), self.betas.min()))
 
     def reserves(self, target_beta: Array | float) -> Array:
         """The log of the factor on each limit state's stress or load that brings it to the target."""
@@ -225,7 +238,7 @@ class Assessment:
         n, effects, ratios = self.pile.n_cans, self.effects, self.ratios
         errors = np.zeros((3, len(self.betas)))
         shift = ratios.damage_error[np.arange(n), effects.points] / FATIGUE_SLOPE
-        errors[0, :n] = self.betas[:n] - beta_of(self._fatigue(shift))
+        errors[0, :n] = beta_of(self._fatigue(0 * shift)) - beta_of(self._fatigue(shift))
         raised = self.pile.extremes(effects.spectra, ratios.peaks * (1 + ratios.peak_error), ratios.steepening)
         shifts = self._by_limit_state(np.log([each.return_level(RETURN_PERIOD) for each in raised] / effects.loads[0]))
         for situation, only in enumerate(np.eye(2)):

@@ -175,7 +175,7 @@ class Sizer:
         settled: float = TOLERANCE,
     ) -> tuple[Array, bool]:
         """Rounds until the mass changes by less than the share `settled`."""
-        reach, last_move = 0.5, np.zeros(4)
+        reach, last_move, violation = 0.5, np.zeros(4), np.inf
         for _ in range(self.settings.max_rounds):
             cans = space.cans(design)
             optimum = self._solve(space, design, self.assess(cans, cases, ratios), goal, reach, stage)
@@ -185,7 +185,9 @@ class Sizer:
                 return design, optimum.converged and optimum.feasible
             # Reserves hold only near the design that they were found for, so a search that turns back is reined in.
             if not optimum.feasible:
-                reach = 0.5
+                if optimum.violation > 0.8 * violation:
+                    break
+                reach, violation = 0.5, optimum.violation
             elif move @ last_move < 0:
                 reach = max(np.abs(move).max() / 2.5, 1e-3)
             last_move = move

@@ -1,0 +1,98 @@
+"""The monopile study: its speed, and the tables of docs/monopile.md."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from experiments.runner import prepare
+from rbdo.environment.site_file import bundled_sites
+from rbdo.environment.wind import Wind
+from rbdo.formats.windio import read_support
+from rbdo.structure.monopile.checks import Ratios
+from rbdo.structure.monopile.reliability import Uncertainty
+from rbdo.structure.monopile.sizing import Settings, Sizer, smooth_margins
+from rbdo.turbine.definition import load_turbine
+from rbdo.turbine.rotor import run_rotor
+from scripts.benchmarks.measure import SHARED_DATA, command, seconds, show, show_study
+
+_SHOWN = (
+    *(
+        "mass_kg",
+        "unrounded_mass_kg",
+        "tower_mass_kg",
+        "beta_verified",
+        "beta_verified_error",
+        "beta_system",
+        "first_frequency_hz",
+    ),
+    *("pile_diameter", "embedded_length", "partial_factors.mass_kg", "partial_factors.beta", "n_corrections"),
+)
+IEA = SHARED_DATA / "turbines" / "iea-15mw" / "IEA-15-240-RWT.yaml"
+
+
+def _size(folder: Path, *keys: str) -> None:
+    job = command("monopile", folder / "workspace", *keys)
+    figures = " ".join(f"{name}={job.metrics[name]:.5g}" for name in _SHOWN if name in job.metrics)
+    print(f"{' '.join(keys)}: {job.seconds:.0f} s, {figures}\n  {json.loads(job.output)['verdict']}", flush=True)
+
+
+def speed(folder: Path) -> None:
+    command("monopile-assess", folder / "workspace", "verification.max_simulations=8")  # makes the store and compiles
+    show_study("monopile", folder / "workspace", 170, 2)
+
+
+def growth(folder: Path) -> None:
+    for length, n_cases in ((12, 600), (6, 600), (3, 600), (6, 150), (6, 2400)):
+        job = prepare("monopile", {"geometry.can_length": length})
+        problem, variables = job.problem, {name: each.build() for name, each in job.study.variables.items()}
+        sizer = Sizer(problem.pile, Uncertainty(variables), Settings(n_cases=n_cases))
+        design = sizer.assess(problem.initial, sizer.cases(0), Ratios.guess(problem.pile.n_cans))
+        stepped = problem.space.cans(problem.start, stepped=True)
+        took = seconds(lambda design=design, stepped=stepped: smooth_margins(design, stepped), 3)
+        show(f"All margins and gradients, {problem.pile.n_cans} cans and {n_cases} cases", f"{1e3 * took:.0f} ms")
+
+
+def sites(folder: Path) -> None:
+    for site in bundled_sites():
+        _size(folder, f"site={site}")
+
+
+def starts(folder: Path) -> None:
+    for seed in (1, 2, 3):
+        _size(folder, "start=random", f"seed={seed}")
+
+
+def trends(folder: Path) -> None:
+    for key in ("water_depth=40", "soil=loose-sand", "target_beta=3.8", "target_applies_to=system"):
+        _size(folder, "site=south-brittany", key)
+
+
+def iea_15mw(folder: Path) -> None:
+    support, turbine = read_support(IEA), load_turbine(IEA)
+    print(f"tower {support.tower_mass / 1e3:.1f} t, monopile {support.monopile_mass / 1e3:.1f} t")
+    published = pd.read_excel(IEA.with_name("IEA-15-240-RWT_tabular.xlsx"), "Rotor Performance").iloc[3:49:3]
+    for wind, pitch, speed, thrust in published.iloc[:, [0, 1, 5, 7]].to_numpy(float):
+        run = run_rotor(turbine, Wind(wind, 0.0, 0.0), None, 200.0)
+        ours = np.degrees(run.pitch[-1]), run.speed[-1] * 30 / np.pi, run.thrust[-600:].mean() / 1e6
+        print(
+            f"{wind:.1f} m/s: pitch {ours[0] - pitch:+.1f}°, speed {ours[1] / speed - 1:+.1%}, thrust "
+            f"{ours[2] / thrust - 1:+.1%}"
+        )
+    runs = pd.read_csv(next((SHARED_DATA / "hiperwind").glob("*.csv")), sep=";").iloc[:200]
+    wind, deviation, shear, hs, tp, _, yaw = runs.iloc[:, 1:8].to_numpy().T
+    cases = {"wind_speed": wind, "turbulence_intensity": deviation / wind, "shear_exponent": shear.clip(-0.5, 1)}
+    pd.DataFrame(cases | {"hs": hs, "tp": tp, "yaw_error_deg": yaw}).to_csv(folder / "cases.csv", index=False)
+    keys = f"turbine = '{IEA}'\nstructure = '{IEA}'\ntower_base_elevation = 15\nm = 3\nseeds = 1"
+    (folder / "hiperwind.toml").write_text(f"kind = 'campaign'\ncases = 'cases.csv'\n{keys}", encoding="utf-8")
+    results = pd.read_csv(
+        json.loads(command(folder / "hiperwind.toml", folder / "workspace").output)["artifacts"]["results.csv"]
+    )
+    for name, column in (("tower_base_my_del", 9), ("tower_base_mx_del", 10)):
+        # The file does not say, but the blades' edgewise load from gravity shows that its loads are for one cycle.
+        logs = np.log(results[name] * 600 ** (1 / 3) / (1e3 * runs.iloc[:, column]))
+        print(f"{name} over HAWC2's: {np.exp(logs.mean()):.2f}, with a scatter of {logs.std():.0%}")
+    own = "site=south-brittany", f"turbine={IEA}", "rotor_nacelle_mass=943.7e3"
+    _size(folder, *own, f"structure={IEA}", "method=assess")
+    _size(folder, *own)

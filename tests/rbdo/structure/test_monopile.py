@@ -1,0 +1,97 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from experiments.runner import prepare
+from rbdo.probability.distributions import Constant
+from rbdo.structure.beam import Beam
+from rbdo.structure.modes import natural_frequencies
+from rbdo.structure.monopile.checks import Ratios
+from rbdo.structure.monopile.foundation import equivalent_fixity
+from rbdo.structure.monopile.long_term import Damage
+from rbdo.structure.monopile.reliability import Uncertainty
+from rbdo.structure.monopile.sizing import Sizer, smooth_margins
+
+
+@pytest.fixture(scope="module")
+def problem():
+    return prepare("monopile", {"site": "south-brittany", "geometry.can_length": 14, "soil": "clay-over-sand"}).problem
+
+
+@pytest.fixture(scope="module")
+def design(problem):
+    sizer = Sizer(problem.pile, Uncertainty({name: each.build() for name, each in problem.study.variables.items()}))
+    return sizer.assess(problem.initial, sizer.cases(0), Ratios.guess(problem.pile.n_cans))
+
+
+def test_every_gradient_agrees_with_central_differences(problem, design):
+    space, point = problem.space, problem.start + np.random.default_rng(0).normal(0, 0.02, len(problem.start))
+    exact = smooth_margins(design, space.cans(point, stepped=True)).imag / 1e-30
+    ahead, behind = (
+        [smooth_margins(design, space.cans(point + side * step))[0] for step in np.eye(len(point))]
+        for side in (1e-5, -1e-5)
+    )
+    assert exact == approx((np.array(ahead) - behind) / 2e-5, abs=2e-4)
+
+
+def test_the_beam_on_springs_agrees_with_the_beam_on_its_fixity(problem, design):
+    beam, cans = problem.pile.beam, problem.initial
+    above = cans.above(beam.n_buried, replace(beam.steel, density=beam.outfitting * beam.steel.density))
+    above = replace(above, added_mass=beam.carried_masses(cans)[beam.n_buried :])
+    other = Beam(above, beam.top, added_mass_coefficient=1, fixity=equivalent_fixity(beam, cans))
+    assert design.effects.frequencies[0] == approx(natural_frequencies(other)[:, 0], rel=0.015)
+
+
+def test_the_weighted_cases_stand_for_the_climate(design):
+    cases, site = design.effects.spectra.cases, design.pile.climate.climate.site
+    assert design.reduction_error < 0.04
+    assert cases.weight @ cases.conditions["hs"] == approx(
+        site.sample(2**14, np.random.default_rng(0))["hs"].mean(), rel=0.02
+    )
+    assert cases.weight @ (cases.conditions["hs"] > site.return_value("hs", 50)) == approx(site.exceedance(50), rel=0.4)
+
+
+def test_fatigue_beta_agrees_with_plain_monte_carlo(design):
+    pile, variables, rng = design.pile, design.uncertainty.variables, np.random.default_rng(0)
+    weld, stress, failed = design.betas[: pile.n_cans].argmin(), pile.weld_stress(design.cans)[0][0], np.zeros(2)
+
+    def damage(spectra, factor):
+        return Damage(spectra, factor * stress, pile.curves, design.effects.points).yearly[weld, 0]
+
+    def draw(name, n=None):
+        return variables[name].from_standard(rng.standard_normal(n))
+
+    whole = damage(design.effects.spectra, 1) / damage(pile.spectra(design.cans, design.reduced, design.wave_loads), 1)
+    levels = np.linspace(0.5, 2.2, 9)
+    for _ in range(100):
+        spectra = pile.spectra(design.cans, design.reduced, design.wave_loads, draw("soil_stiffness"), draw("damping"))
+        logs = np.log([whole * damage(spectra, level) for level in levels])
+        yearly = np.exp(np.interp(np.log(draw("X_W", 20_000) * draw("X_SCF", 20_000)), np.log(levels), logs))
+        life = draw("Delta", 20_000) * 10 ** (0.4 + draw("log_K", 20_000)) / yearly
+        failed += np.mean(life < 24) / 100, np.mean(life < 25) / 100
+    assert design.pf()[weld] == approx((failed[1] - failed[0]) / (1 - failed[0]), rel=0.15)
+
+
+def test_ultimate_beta_agrees_with_plain_monte_carlo(design):
+    known = Uncertainty({**design.uncertainty.variables, "soil_stiffness": Constant(1.0), "damping": Constant(1.0)})
+    design = Sizer(design.pile, known).assess(design.cans, design.effects.spectra.cases, design.ratios)
+    variables, rng, n, pf = design.uncertainty.variables, np.random.default_rng(0), 400_000, 0
+    shift, row = design.reserves(2.5)[-1], design.pile.beam.n_buried - 1
+    for situation, name in enumerate(("X_site_operating", "X_site_parked")):
+        extremes, fifty = design.effects.extremes[situation], design.effects.loads[0, situation]
+        levels = np.linspace(0.3, 2.5, 60)
+        below = [np.exp(-extremes.rates(level * fifty).sum(axis=0)[row]) for level in levels]
+        load = np.exp(shift) * design.effects.bending[0, situation, -1] * np.interp(rng.random(n), below, levels)
+        for each in (name, "X_aero", "X_dyn", "X_mat", "X_wind", "X_sim", "X_str"):
+            load *= variables[each].from_standard(rng.standard_normal(n))
+        pf += np.mean(load > variables["X_soil"].from_standard(rng.standard_normal(n)))
+    assert pf == approx(6.21e-3, rel=0.08)
+
+
+def test_rounding_keeps_to_plate_sizes_and_steps(problem):
+    rough = problem.start + np.random.default_rng(1).normal(0, 0.3, len(problem.start))
+    walls = np.exp(problem.space.rounded(rough, 0.002, 1.25)[4:-1])
+    assert walls / 0.002 == approx((walls / 0.002).round()) and (walls >= np.exp(rough[4:-1]) - 1e-5).all()
+    assert np.abs(np.diff(np.log(walls))).max() <= np.log(1.25) + 1e-4
