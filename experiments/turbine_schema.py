@@ -83,7 +83,9 @@ Duration = Annotated[float, Field(ge=20, le=36_000), AfterValidator(_whole_secon
 class SteelKeys(Section):
     youngs_modulus: Pascals = Steel.youngs_modulus
     shear_modulus: Pascals = Steel.shear_modulus
-    density: float = Field(default=Steel.density, ge=500, description="OC3's allows for paint, bolts and flanges.")
+    density: float = Field(
+        default=Steel.density, ge=500, description="OC3's 8,500 allows for paint, bolts and flanges."
+    )
 
 
 class WaveKeys(Section):

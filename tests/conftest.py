@@ -22,6 +22,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--kills", type=int, default=8, help="How many random kills the fault tests make.")
+    parser.addoption("--writers", type=int, default=8, help="How many commands they start at once.")
+
+
 def _require(found, what):
     if not found and os.environ.get("CI"):
         pytest.fail(f"CI needs {what}")

@@ -1,8 +1,11 @@
 """Errors that a user can mend."""
 
+import errno
 import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+_DISK_FAULTS = (errno.ENOSPC, errno.EFBIG, errno.EROFS, errno.EACCES, errno.EDQUOT, errno.EIO)
 
 
 class WorkspaceError(Exception):
@@ -11,6 +14,18 @@ class WorkspaceError(Exception):
 
 class BrokenRecord(WorkspaceError):
     """A run is not as it was sealed."""
+
+
+def storage_fault(error: BaseException | None) -> str | None:
+    """Words for a disk or a database that failed, however deeply MLflow or Optuna wrapped its error."""
+    for _ in range(20):
+        if isinstance(error, OSError) and error.errno in _DISK_FAULTS:
+            return f"{error.filename or 'The workspace'} cannot be written: {error.strerror}"
+        if type(error).__name__ in ("OperationalError", "AdminShutdown", "ConnectionTimeout"):
+            reason = str(getattr(error, "orig", error)).split("\n")[0].rstrip(".")
+            return f"The workspace's database cannot be used: {reason}"
+        error = error and (error.__cause__ or error.__context__)
+    return None
 
 
 def nearest(name: str, known: Iterable[str]) -> str:

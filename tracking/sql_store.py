@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Any
 
 import sqlalchemy as sa
@@ -95,11 +95,17 @@ class SqlStore(Store):
         for source, field in ((_PARAMS, "params"), (_TAGS, "tags"), (_LATEST, "metrics")):
             query = sa.select(source) if chosen is None else sa.select(source).where(source.c.run_uuid.in_(chosen))
             tables = {run_id: getattr(record, field) for run_id, record in records.items()}
-            for rows in connection.execute(query).partitions(20_000):
-                for row in rows:
-                    if (held := tables.get(row[0])) is not None:  # else it is deleted, or has just started
-                        key = names.setdefault(row[1], row[1])
-                        held[key] = stored_number(row[2], row[3]) if source is _LATEST else row[2] or ""
+            # From the driver's own cursor, which takes half the time of SQLAlchemy's rows.
+            with closing(connection.execute(query)) as result:
+                while rows := result.cursor.fetchmany(500):
+                    if source is _LATEST:
+                        rows = [
+                            (run, key, value if not nan and abs(value) < 1e308 else stored_number(value, nan))
+                            for run, key, value, nan in rows
+                        ]
+                    for run, key, value in rows:
+                        if (held := tables.get(run)) is not None:  # else it is deleted, or has just started
+                            held[names.setdefault(key, key)] = "" if value is None else value
 
     def history(self, record: RunRecord) -> History:
         found: History = {}

@@ -42,7 +42,7 @@ def reporting_errors(as_json: bool = False) -> Iterator[None]:
     except (Exception, KeyboardInterrupt) as error:
         if os.environ.get("RBDO_DEBUG"):
             raise
-        from tracking.errors import BrokenRecord, WorkspaceError, without_passwords
+        from tracking.errors import BrokenRecord, WorkspaceError, storage_fault, without_passwords
 
         status, message = OTHER_FAILURE, f"{type(error).__name__}: {error} (set RBDO_DEBUG=1 for the traceback)"
         if isinstance(error, InputError | WorkspaceError):
@@ -51,6 +51,10 @@ def reporting_errors(as_json: bool = False) -> Iterator[None]:
             message = str(error)
         elif isinstance(error, KeyboardInterrupt):
             message = "stopped before its end."
+        elif fault := storage_fault(error):
+            message = f"{fault}. Mend that and run again; finished runs and simulations are kept."
+        elif isinstance(error, MemoryError):
+            message = "the machine ran out of memory. Use fewer workers, or a smaller study."
         message = without_passwords(message)
         for line in message.split("\n"):
             terminal.say(f"error: {line}", style="red", stderr=True)

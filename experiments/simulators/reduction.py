@@ -13,8 +13,7 @@ import rbdo
 from experiments.campaigns.tasks import Result, SimulationError
 
 if TYPE_CHECKING:
-    from tracking.seal import file_digest
-from rbdo.structure.weld import Weld
+    from rbdo.structure.weld import Weld
 
 
 @cache
@@ -111,4 +110,4 @@ class Reduction:
 
 def turbine_identity(turbine: str | Path) -> str:
     """A bundled turbine's name, or the hash of its file."""
-    return turbine if isinstance(turbine, str) else file_digest(turbine)
+    return turbine if isinstance(turbine, str) else hashlib.sha256(turbine.read_bytes()).hexdigest()

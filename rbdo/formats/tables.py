@@ -1,10 +1,7 @@
 """The one table reader: delimited text, Excel and Parquet, as people save them."""
 
-import csv
-import io
 import re
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -14,17 +11,25 @@ import numpy as np
 
 from rbdo.arrays import Array
 from rbdo.errors import InputError, suggest
-from rbdo.formats.text import read_bytes, read_text
+from rbdo.formats.table_rows import (
+    EMPTY,
+    MAX_CELLS,
+    NUMERIC,
+    Rows,
+    filled_width,
+    header_position,
+    is_comment,
+    is_units,
+    read_rows,
+    usual_width,
+)
 from rbdo.formats.units import si_factor
 
 DecimalMark = Literal["auto", ".", ","]
-Rows = list[tuple[int, list[str]]]  # line number in the file, and cells
 
-_EMPTY = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False, "": False}
-_NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,'\s]*([eEdD][-+]?\d+)?")
 _NAME_AND_UNIT = re.compile(r"(.*?\S)[\s_]*[\[(]([^\[\]()]*)[\])]")
-_UNIT = re.compile(r"[\[(].*[\])]|[-%°]|[a-zA-Z°µ][a-zA-Z°µ·*/^²³\d .-]{0,9}")
+_LONGEST_NAME = 1000
 
 
 def _grouped(group: str, mark: str) -> re.Pattern[str]:
@@ -87,8 +92,8 @@ class Table:
 
     def is_numeric(self, name: str) -> bool:
         """Whether most of a column's filled cells are numbers."""
-        filled = [cell for cell in self.cells[self.index(name)][:2000] if cell.lower() not in _EMPTY]
-        return 2 * sum(bool(_NUMERIC.fullmatch(cell)) for cell in filled) >= max(len(filled), 1)
+        filled = [cell for cell in self.cells[self.index(name)][:2000] if cell.lower() not in EMPTY]
+        return 2 * sum(bool(NUMERIC.fullmatch(cell)) for cell in filled) >= max(len(filled), 1)
 
     def with_cells(self, name: str, by_row: Mapping[int, str]) -> "Table":
         cells, index = list(self.cells), self.index(name)
@@ -149,7 +154,7 @@ class Table:
             return "."
         proven: set[DecimalMark] = set()
         for cell in {cell for column in self.cells for cell in column[:2000]}:
-            if _NUMERIC.fullmatch(cell):
+            if NUMERIC.fullmatch(cell):
                 if "," in cell and cell.count(",") == 1 and not _GROUPED["."].fullmatch(cell):
                     proven.add(",")
                 if "." in cell and cell.count(".") == 1 and not _GROUPED[","].fullmatch(cell):
@@ -157,10 +162,10 @@ class Table:
         return proven.pop() if len(proven) == 1 else "auto"
 
     def _number(self, cell: str, row: int, name: str) -> float:
-        if cell.lower() in _EMPTY:
+        if cell.lower() in EMPTY:
             return np.nan
         plain = cell.replace("−", "-")
-        if _NUMERIC.fullmatch(plain):
+        if NUMERIC.fullmatch(plain):
             if "," in plain and self._mark == "auto":
                 raise InputError(
                     f'{self.place(row, name)} is "{cell}", and the file does not show whether a comma '
@@ -180,124 +185,37 @@ class Table:
 
 def read_table(path: Path | str, decimal_mark: DecimalMark = "auto") -> Table:
     """Read a table with a header. A title above it, a row of units and empty rows are passed over."""
-    path = Path(path)
-    suffix = path.suffix.lower()
-    if suffix in (".xlsx", ".xlsm", ".parquet"):
-        rows = _typed_rows(path)
-    elif suffix in (".xls", ".ods"):
-        raise InputError(f"{path} is in a spreadsheet format that is not read. Save it as .xlsx or .csv.")
-    else:
-        rows = _text_rows(read_text(path), path)
-    return _find_table(rows, path, decimal_mark)
-
-
-def _typed_rows(path: Path) -> Rows:
-    import pandas as pd
-
-    content = io.BytesIO(read_bytes(path))
-    try:
-        if path.suffix.lower() == ".parquet":
-            frame = pd.read_parquet(content)
-            records: list[Iterable[object]] = [frame.columns, *frame.itertuples(index=False)]
-        else:
-            records = list(pd.read_excel(content, header=None, dtype=object).itertuples(index=False))
-    except Exception as error:  # each engine has its own errors for a damaged file
-        raise InputError(f"{path} cannot be read as {path.suffix} ({error}). Save it again.") from None
-    rows = (["" if pd.isna(cell) is True else str(cell).strip() for cell in record] for record in records)
-    return [(line, cells) for line, cells in enumerate(rows, 1) if any(cells)]
-
-
-def _split(text: str, delimiter: str) -> Rows:
-    if delimiter == " ":
-        return [(n, line.split()) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows = ((reader.line_num, [cell.strip() for cell in cells]) for cells in reader)
-    return [(line, cells) for line, cells in rows if any(cells)]
-
-
-def _text_rows(text: str, path: Path) -> Rows:
-    sample = "\n".join(text[:1_000_000].split("\n")[:200])
-    try:
-        # A comma comes after the others that a file with decimal commas may be using.
-        for delimiter in ("\t", ";", "|", ",", " "):
-            rows = _split(sample, delimiter)
-            width = _usual_width(rows)
-            if width > 1 and _header_position(rows, width) is not None:
-                return _split(text, delimiter)
-        commas = any("," in line and not _NUMERIC.fullmatch(line) for line in sample.split("\n"))
-        return _split(text, next((d for d in "\t;" if d in sample), "," if commas else "\t"))
-    except csv.Error as error:
-        raise InputError(f"{path} is not a table ({error}). Check its quotation marks.") from None
-
-
-def _is_comment(cells: list[str]) -> bool:
-    """A row of numbers that starts with #DIV/0! or #12 is data, and must not vanish."""
-    marked = cells[0] == "#" or cells[0].startswith("# ")
-    return marked or (
-        cells[0].startswith("#") and cells[0].lower() not in _EMPTY and not any(map(_NUMERIC.fullmatch, cells))
-    )
-
-
-def _is_data(cells: list[str]) -> bool:
-    return any(_NUMERIC.fullmatch(cell) for cell in cells) and not _is_comment(cells)
-
-
-def _filled_width(cells: list[str]) -> int:
-    return max(i for i, cell in enumerate(cells) if cell) + 1
-
-
-def _usual_width(rows: Rows) -> int:
-    widths = Counter(_filled_width(cells) for _, cells in rows[:200] if _is_data(cells))
-    return widths.most_common(1)[0][0] if widths else 0
-
-
-def _header_position(rows: Rows, width: int) -> int | None:
-    """The header is the fullest row of text above the first row of numbers."""
-    best, best_filled = None, 0
-    for position, (_, cells) in enumerate(rows[:200]):
-        filled = sum(map(bool, cells))
-        if _is_data(cells) and filled > width // 2 and best is not None:
-            break
-        mostly_text = sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells) < filled / 2
-        if best is not None and all(cell.lower() in _EMPTY for cell in cells):
-            continue
-        if mostly_text and _filled_width(cells) >= width and filled >= best_filled:
-            if best == position - 1 and filled == best_filled and _is_units(cells, rows[best][1]):
-                continue
-            best, best_filled = position, filled
-    return best
-
-
-def _is_units(cells: list[str], headers: list[str]) -> bool:
-    short = all(_UNIT.fullmatch(cell.lstrip("#")) for cell in cells if cell)
-    missing = any(cell.lower() in _EMPTY - {"", "-"} for cell in cells)
-    return short and not missing and not _is_data(cells) and cells != headers
+    return _find_table(read_rows(Path(path)), Path(path), decimal_mark)
 
 
 def _find_table(rows: Rows, path: Path, decimal_mark: DecimalMark) -> Table:
-    width = _usual_width(rows)
+    width = usual_width(rows)
     if not width:
         raise InputError(f"{path} holds no rows of numbers. Give a header and one row or more.")
-    position = _header_position(rows, width)
+    position = header_position(rows, width)
     if position is None:
         raise InputError(
             f"{path} has no header that names all its {width} columns. Put the names in the first row, "
             "and if commas separate the columns, write decimals with a point."
         )
     headers = [cell.lstrip("#").strip() for cell in rows[position][1]]
-    headers = headers[: _filled_width(rows[position][1])]
+    headers = headers[: filled_width(rows[position][1])]
+    if max(map(len, headers)) > _LONGEST_NAME or len(headers) * len(rows) > MAX_CELLS:
+        raise InputError(
+            f"{path}: row {rows[position][0]} is too long to be this table's header. Check its separators."
+        )
     units = [_split_unit(header)[1] for header in headers]
     body = rows[position + 1 :]
-    if body and _is_units(body[0][1], headers):
+    if body and is_units(body[0][1], headers):
         stated = [cell.strip("#[]() ") for cell in body.pop(0)[1]] + [""] * len(headers)
         units = [below or beside for beside, below in zip(units, stated, strict=False)]
-    body = [(line, cells) for line, cells in body if not (cells[0].startswith("#") and _is_comment(cells))]
+    body = [(line, cells) for line, cells in body if not (cells[0].startswith("#") and is_comment(cells))]
     if not body:
         raise InputError(f"{path} holds no rows below its header. Give one row or more.")
     for line, cells in body:
         if len(cells) > len(headers) and any(cells[len(headers) :]):
             raise InputError(
-                f"{path}: row {line} has {_filled_width(cells)} cells, but the header has {len(headers)}. "
+                f"{path}: row {line} has {filled_width(cells)} cells, but the header has {len(headers)}. "
                 "Look for a stray separator or a decimal comma."
             )
         cells.extend([""] * (len(headers) - len(cells)))

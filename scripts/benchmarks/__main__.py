@@ -31,6 +31,7 @@ SPEED = {
     "gaussian-process": surrogates.fit_speed,
     "reliability": reliability.against_openturns,
     "sites": sites.speed,
+    "readers": sites.readers,
     "queries": queries.speed,
     "time-dependent": time_dependent.speed,
     "probwind": reliability.probwind,

@@ -8,7 +8,7 @@ import pandas as pd
 from rbdo.environment.site_file import load_site
 from rbdo.environment.site_fit import fit_site
 from rbdo.formats.metocean import read_record
-from scripts.benchmarks.measure import command, seconds, show, show_study
+from scripts.benchmarks.measure import command, process, seconds, show, show_study
 
 
 def speed(folder: Path) -> None:
@@ -29,3 +29,21 @@ def fatigue_check(folder: Path) -> None:
     """The figures of docs/fatigue.md."""
     metrics = command("fatigue-check", folder / "workspace").metrics
     print({name: round(metrics[name], 4) for name in ("equivalent_load_ratio", "nrmse", "coverage_90", "coverage_95")})
+
+
+def readers(folder: Path) -> None:
+    """A table of ten columns, at the size of 10 years of hours and at ten times that."""
+    for n_rows in (87_660, 876_600):
+        path = folder / f"table-{n_rows}.csv"
+        pd.DataFrame(np.random.default_rng(0).random((n_rows, 10))).add_prefix("x").to_csv(
+            path, float_format="%.3f", index=False
+        )
+        code = (
+            "import sys, rbdo.formats.tables as t; table = t.read_table(sys.argv[1]); list(map(table.numbers, "
+            "table.names))"
+        )
+        ours, peer = process("-c", code, path), process("-c", "import sys, pandas; pandas.read_csv(sys.argv[1])", path)
+        show(
+            f"Reading {n_rows:,} rows",
+            f"{ours.seconds:.1f} s, {ours.megabytes:.0f} MB; {ours.seconds / peer.seconds:.1f} times pandas's time",
+        )

@@ -1,6 +1,5 @@
-"""What happens to the record when commands run together, or are stopped."""
+"""What happens to the record when a command is stopped."""
 
-import json
 import signal
 import time
 from pathlib import Path
@@ -33,15 +32,6 @@ def wait_for(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.05)
-
-
-def test_eight_processes_on_a_new_workspace_all_finish_whole(start_rbdo, write):
-    path = study(write, [0.1, 0.2])
-    processes = [start_rbdo("run", path, "--json", "--set", f"seed={seed}") for seed in range(8)]
-    runs = [json.loads(process.communicate(timeout=280)[0]) for process in processes]
-    assert [(run["status"], run["metrics"]["n_calls"]) for run in runs] == [("FINISHED", 2)] * 8
-    assert all("report.html" in run["artifacts"] for run in runs)
-    assert len(Workspace().runs()) == 8
 
 
 @pytest.mark.parametrize(

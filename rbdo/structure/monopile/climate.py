@@ -1,6 +1,6 @@
 """A site's climate as weighted cases, each with the spectra of its loads on a structure that does not move."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -47,7 +47,7 @@ class RotorClass:
 
 @dataclass(frozen=True, eq=False)
 class Cases:
-    """Sorted by rotor class, with the operating ones first."""
+    """`errors` are the standard errors of the log damages and log loads that they give, where those are known."""
 
     conditions: Conditions
     weight: Array  # share of all time
@@ -55,13 +55,24 @@ class Cases:
     rotor_scale: Array  # on its class's covariance
     mean_loads: Array  # (case, plane, 3)
     waves: Array  # (case, frequency): variance of the surface
+    errors: tuple[Array, Array] | None = None
 
     def __len__(self) -> int:
         return len(self.weight)
 
     def take(self, rows: Array, weight: Array) -> "Cases":
-        arrays = self.rotor_class, self.rotor_scale, self.mean_loads, self.waves
-        return Cases(select(self.conditions, rows), weight, *(each[rows] for each in arrays))
+        arrays = self.rotor_class[rows], self.rotor_scale[rows], self.mean_loads[rows], self.waves[rows]
+        return Cases(select(self.conditions, rows), weight, *arrays)
+
+    @classmethod
+    def pooled(cls, parts: Sequence["Cases"], errors: tuple[Array, Array]) -> "Cases":
+        """Sets that each stand for the whole climate."""
+        conditions = {name: np.concatenate([part.conditions[name] for part in parts]) for name in parts[0].conditions}
+        weight, *arrays = (
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("weight", "rotor_class", "rotor_scale", "mean_loads", "waves")
+        )
+        return cls(conditions, weight / len(parts), arrays[0], arrays[1], arrays[2], arrays[3], errors)
 
     def drawn(self, shares: Array, count: int, rng: np.random.Generator) -> "Cases":
         """`count` draws in proportion to `shares`, spread evenly over the classes, and weighted to stand for all."""
@@ -194,5 +205,4 @@ class LoadClimate:
         waves = jonswap_shape(self.frequency, tp, 3.3) * np.gradient(self.frequency)
         waves *= self.frequency <= np.maximum(_SHORTEST_WAVE, 2.5 / tp)
         waves *= conditions["hs"][:, None] ** 2 / 16 / waves.sum(axis=1, keepdims=True)
-        order = np.argsort(nearest, kind="stable")
-        return Cases(conditions, weight, nearest, scale, mean + self._weight_moment, waves).take(order, weight[order])
+        return Cases(conditions, weight, nearest, scale, mean + self._weight_moment, waves)

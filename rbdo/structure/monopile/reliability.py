@@ -234,16 +234,19 @@ class Assessment:
 
     @cached_property
     def errors(self) -> Array:
-        """(source, limit state): the standard error of β from simulations of fatigue, operating and parked loads."""
+        """(source, limit state): the standard error of β from the simulations of each purpose, and from the cases."""
         n, effects, ratios = self.pile.n_cans, self.effects, self.ratios
-        errors = np.zeros((3, len(self.betas)))
-        shift = ratios.damage_error[np.arange(n), effects.points] / FATIGUE_SLOPE
-        errors[0, :n] = beta_of(self._fatigue(0 * shift)) - beta_of(self._fatigue(shift))
         raised = self.pile.extremes(effects.spectra, ratios.peaks * (1 + ratios.peak_error), ratios.steepening)
-        shifts = self._by_limit_state(np.log([each.return_level(RETURN_PERIOD) for each in raised] / effects.loads[0]))
-        for situation, only in enumerate(np.eye(2)):
-            pf = (self._ultimate(only[:, None] * shifts) @ _WEIGHTS @ _WEIGHTS).sum(axis=0)
-            errors[1 + situation, n:] = self.betas[n:] - beta_of(pf)
+        loads = np.log([each.return_level(RETURN_PERIOD) for each in raised] / effects.loads[0])
+        sources = [
+            (ratios.damage_error[np.arange(n), effects.points], 0 * loads),
+            *((np.zeros(n), only[:, None] * loads) for only in np.eye(2)),
+            effects.spectra.cases.errors or (np.zeros(n), 0 * loads),
+        ]
+        errors, unchanged = [], beta_of(self.pf())
+        for damage, load in sources:
+            ultimate = (self._ultimate(self._by_limit_state(load)) @ _WEIGHTS @ _WEIGHTS).sum(axis=0)
+            errors.append(unchanged - beta_of(np.r_[self._fatigue(damage / FATIGUE_SLOPE), ultimate]))
         return np.abs(errors)
 
     @property

@@ -22,6 +22,7 @@ from rbdo.structure.monopile.simulations import PURPOSES, Simulations
 
 SHORTFALL = 0.05  # of the verified β, beyond which the design is corrected
 TOLERANCE = 2e-3  # on a margin, which is a share of a load or a size
+_CLIMATE_SAMPLES = 6
 _FIRST_BATCHES = (144, 32, 48)
 _ROUNDING_ROOM = 0.012  # under the highest frequency, which thicker walls raise
 
@@ -84,8 +85,27 @@ class Sizer:
     on_simulations: Callable[[Simulations], None] = lambda simulations: None
     n_iterations: int = field(default=0, init=False)
 
-    def cases(self, batch: int) -> Cases:
-        return self.pile.climate.cases(np.random.default_rng([self.settings.seed, 1, batch]))
+    def cases(self, batch: int, part: int = 0) -> Cases:
+        return self.pile.climate.cases(np.random.default_rng([self.settings.seed, 1, batch, part]))
+
+    def climate_for(self, cans: Cans, ratios: Ratios, batch: int) -> Cases:
+        """Several independent samples of the climate, each thinned to what matters near a design.
+
+        Rare idling in a sea that rings the first mode makes one sample uncertain by about 0.03 in β.
+        """
+
+        def thinned(part: int) -> tuple[Cases, Array, Array]:
+            cases = self.cases(batch, part)
+            found = self.assess(cans, cases, ratios)
+            shares = np.array([0.5, 0.2, 0.2]) @ found.shares + 0.1 / len(cases)
+            kept = cases.drawn(shares, len(cases) // _CLIMATE_SAMPLES, np.random.default_rng([batch, part]))
+            effects = self.assess(cans, kept, ratios).effects
+            return kept, effects.log_damage[0], np.log(effects.loads[0])
+
+        self.pile.climate.classes  # noqa: B018 - made first, since one task must not wait for others on the same threads
+        parts, *logs = zip(*self.pile.climate.map(thinned, range(_CLIMATE_SAMPLES)), strict=True)
+        damage, loads = (np.std(each, axis=0, ddof=1) / _CLIMATE_SAMPLES**0.5 for each in logs)
+        return Cases.pooled(parts, (damage, loads))
 
     def assess(self, cans: Cans, cases: Cases, ratios: Ratios) -> Assessment:
         return Assessment(self.pile, self.uncertainty, cans, cases, ratios, self.settings.n_cases)
@@ -96,7 +116,8 @@ class Sizer:
 
     def simulate(self, cans: Cans, guide: Ratios, batch: int, stage: str) -> Assessment:
         """A design on the full model, with as many simulations as their scatter asks for."""
-        settings, cases = self.settings, self.cases(batch)
+        settings = self.settings
+        cases = self.climate_for(cans, guide, batch)
         assessment = self.assess(cans, cases, guide)
         simulations = Simulations(assessment, (settings.seed, 2, batch), self.callback, stage)
         wanted = np.minimum(_FIRST_BATCHES, settings.max_simulations)
@@ -109,7 +130,7 @@ class Sizer:
                 assessment.betas.min(), settings.target_beta
             )
             done = np.array([simulations.count(purpose) for purpose in PURPOSES])
-            needed = done * (assessment.errors[:, near].max(axis=1) / settings.standard_error) ** 2
+            needed = done * (assessment.errors[:-1, near].max(axis=1) / settings.standard_error) ** 2
             wanted = np.maximum(np.minimum(1.1 * needed, settings.max_simulations) - done, 0) // 8 * 8 * (needed > done)
             if not wanted.any():
                 break
@@ -214,7 +235,8 @@ class Sizer:
         goal, cases = by_partial_factors if only_factors else self._to_target, self.cases(0)
         ratios = Ratios.guess(space.n_cans)
         design = self.optimise(space, start, cases, ratios, goal, "First sizing", 0.2)[0]
-        ratios = self.simulate(space.cans(design), ratios, 0, "Simulating").ratios
+        simulated = self.simulate(space.cans(design), ratios, 0, "Simulating")
+        cases, ratios = simulated.effects.spectra.cases, simulated.ratios
         for correction in range(self.settings.max_corrections + 1):
             design, converged = self.optimise(space, design, cases, ratios, goal, "Sizing")
             predicted = self.round(space, design, cases, ratios, goal)

@@ -1,0 +1,116 @@
+"""Writes docs/reference.md from the schemas. Run it as `python -m scripts.write_reference`."""
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from experiments.kinds import KINDS, kind_of
+from experiments.schema import Study
+from experiments.sweeps.points import SweepKeys
+from experiments.variables import Variable
+
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "reference.md"
+Row = tuple[str, str, str, str]  # key, values, default and meaning
+
+
+def schemas() -> dict[str, type[BaseModel]]:
+    kinds = {name: kind_of({"kind": name}).schema for name in sorted(KINDS) if name != "structure"}
+    on_a_site, with_cases = (kind_of({"kind": "structure", key: "given"}).schema for key in ("site", "load_cases"))
+    shared = {"every study": Study, "a variable": Variable, "sweep": SweepKeys}
+    return shared | {"structure, on a site": on_a_site, "structure, with load cases": with_cases} | kinds
+
+
+def _values(schema: dict[str, Any], definitions: dict[str, Any]) -> str:
+    if "$ref" in schema:
+        return "variable" if schema["$ref"].endswith("/Variable") else "table"
+    if "anyOf" in schema:
+        return " or ".join(dict.fromkeys(filter(None, (_values(each, definitions) for each in schema["anyOf"]))))
+    if "enum" in schema or "const" in schema:
+        return ", ".join(f"`{str(each).lower()}`" for each in schema.get("enum") or [schema["const"]])
+    if schema.get("type") == "array":
+        return (
+            "[lower, upper]"
+            if "prefixItems" in schema
+            else f"list of {_values(schema.get('items', {}), definitions) or 'values'}"
+        )
+    if isinstance(each := schema.get("additionalProperties"), dict):
+        return f"names to {_values(each, definitions) or 'values'}"
+    return {"null": "", "string": "text", "object": "table"}.get(schema.get("type", "null"), schema.get("type", ""))
+
+
+def _tables(schema: dict[str, Any], suffix: str = "") -> Iterator[tuple[str, str]]:
+    """The tables of keys that may stand here, with what their keys have before them."""
+    if "$ref" in schema and not schema["$ref"].endswith("/Variable"):
+        yield schema["$ref"].rpartition("/")[2], suffix
+    for each in schema.get("anyOf", []):
+        yield from _tables(each, suffix)
+    for key, mark in (("items", "[]"), ("additionalProperties", ".NAME")):
+        if isinstance(schema.get(key), dict):
+            yield from _tables(schema[key], suffix + mark)
+
+
+def _rows(table: dict[str, Any], definitions: dict[str, Any], prefix: str, defaults: Any) -> Iterator[Row]:
+    for key, schema in table.get("properties", {}).items():
+        default = defaults[key] if isinstance(defaults, dict) and key in defaults else schema.get("default")
+        inner, values = list(_tables(schema)), _values(schema, definitions)
+        if not inner or values not in ("table", "list of table", "names to table") or schema.get("description"):
+            if values == "variable" and default:
+                default = {name: value for name, value in default.items() if value is not None}
+            shown = (
+                ""
+                if default in (None, "", [], {}) or values == "table"
+                else f"`{default:g}`"
+                if isinstance(default, float)
+                else f"`{json.dumps(default, ensure_ascii=False)}`"
+            )
+            yield (
+                prefix + key,
+                values,
+                "needed" if key in table.get("required", []) else shown,
+                schema.get("description", ""),
+            )
+        for name, suffix in inner:
+            yield from _rows(definitions[name], definitions, f"{prefix}{key}{suffix}.", None if suffix else default)
+
+
+def keys_of(model: type[BaseModel]) -> list[Row]:
+    schema = model.model_json_schema()
+    return list(_rows(schema, schema.get("$defs", {}), "", None))
+
+
+def page() -> str:
+    lines = [
+        "# Study file reference",
+        "",
+        "Every key, written from the schemas by `python -m scripts.write_reference`. `[]` stands for a list of "
+        "tables, and",
+        "`NAME` for a name of your own. A key with no default shown is optional, or follows from the others:",
+        "`rbdo check STUDY --json` shows what it comes to. A row that an earlier table has is not repeated; the "
+        "line above",
+        "a table names those keys.",
+        "",
+    ]
+    links = (f"[{title}](#{re.sub(r'[^a-z_ ]', '', title).replace(' ', '-')})" for title in schemas())
+    lines.append(" · ".join(links))
+    first_in: dict[Row, str] = {}
+    for title, model in schemas().items():
+        rows, repeated = keys_of(model), dict[str, dict[str, None]]()
+        own = [row for row in rows if first_in.setdefault(row, title) == title]
+        for row in rows:
+            if first_in[row] not in (title, "every study"):
+                repeated.setdefault(first_in[row], {})[row[0]] = None
+        lines += ["", f"## {title}", ""]
+        lines += [f"As in {other}: {', '.join(f'`{key}`' for key in keys)}.\n" for other, keys in repeated.items()]
+        lines += ["| key | values | default | meaning |", "|---|---|---|---|"]
+        lines += [
+            f"| `{key}` | " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |" for key, *cells in own
+        ]
+    return "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")

@@ -1,0 +1,30 @@
+"""What earlier releases stored, from `scripts/make_fixture.py`, still opens whole."""
+
+import tomllib
+import zipfile
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+import experiments
+from rbdo.environment.site_file import read_site
+from tracking import Workspace
+
+
+@pytest.mark.parametrize(
+    "fixture", sorted((Path(__file__).parent / "formats").glob("*.zip")), ids=lambda path: path.stem
+)
+def test_an_earlier_release_opens_verifies_and_serves_new_studies(fixture, rbdo, new_workspace, tmp_path):
+    if fixture.stem.endswith("archive"):
+        folder = new_workspace()
+        assert rbdo("import", fixture, "--workspace", folder).status == 0
+    else:
+        zipfile.ZipFile(fixture).extractall(folder := tmp_path / "old")
+    workspace = Workspace(folder)
+    assert not workspace.verify().faults and workspace.runs(kind="reliability")["decision"].tolist() == ["accepted"]
+    campaign, last = (workspace.run(workspace.records(kind)[0].run_id) for kind in ("campaign", "reliability"))
+    assert read_site(Path(campaign.artifacts["site.toml"])).name == "us-gulf"
+    again = experiments.run(tomllib.loads(Path(last.artifacts["study.toml"]).read_text("utf-8")), workspace=workspace)
+    assert again.metrics["beta"] == approx(last.metrics["beta"], rel=1e-4)
+    assert rbdo("audit", last.run_id, "--workspace", folder).status == 0
