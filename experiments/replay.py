@@ -120,9 +120,9 @@ def replay(
             new = failure.record
         except NeedsConsent as code:
             raise InputError(
-                f"Run {old.label} would run {str(code).replace(str(origin.folder), '')}, with all your rights. "
-                f"Read its "
-                f"artifacts under inputs/ (see `rbdo show {old.run_id[:8]}`), and add --allow-code if you trust them."
+                f"Run {old.label} would run {str(code).replace(str(origin.folder), '')}, with all your rights. Read "
+                f"its artifacts under inputs/ (see `rbdo show {old.run_id[:8]}`), and add --allow-code if you trust "
+                "them."
             ) from None
         compared = list(_compare(old, new, tolerance))
         return Replay(

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 import socket
 import sqlite3
@@ -56,21 +57,18 @@ def shared_data():
     return folder
 
 
-@pytest.fixture(scope="session")
-def page_in_browser(tmp_path_factory):
-    """Loads an address in headless Chromium, and gives the page as its scripts left it."""
-    browser = shutil.which("chromium") or shutil.which("google-chrome")
-    _require(browser, "Chromium")
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
-    flags += ["--disable-background-networking", "--disable-component-update", "--window-size=1600,900"]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+@pytest.fixture
+def page():
+    """A page in headless Chromium, which loads nothing from beyond loopback."""
+    from playwright.sync_api import sync_playwright
 
-    def load(address):
-        profile = f"--user-data-dir={tmp_path_factory.mktemp('browser')}"
-        command = [browser, *flags, profile, "--virtual-time-budget=20000", "--dump-dom", address]
-        return subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-
-    return load
+    program = shutil.which("chromium") or shutil.which("google-chrome")
+    _require(program, "Chromium")
+    with sync_playwright() as playwright, closing(playwright.chromium.launch(executable_path=program)) as browser:
+        opened = browser.new_page(viewport={"width": 1900, "height": 1100})
+        opened.route(re.compile(r"^https?://(?!127\.0\.0\.1[:/])"), lambda route: route.abort())
+        opened.set_default_timeout(90_000)
+        yield opened
 
 
 @pytest.fixture(scope="session")

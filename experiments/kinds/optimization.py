@@ -179,8 +179,8 @@ def _report(study: OptimizationStudy, solution: Solution, history: list[Any]) ->
     name, checked, before = solution.governing, solution.verified[solution.governing], solution.uncorrected
     verdict = solution.failure or (
         f"The optimum costs {solution.cost:.6g}. Its governing constraint, {name}, has β "
-        f"{'' if checked.bound else '= '}"
-        f"{blocks.beta_text(checked)} by sampling, against a target of {solution.targets[name]:g}."
+        f"{'' if checked.bound else '= '}{blocks.beta_text(checked)} by sampling, against a target of "
+        f"{solution.targets[name]:g}."
     )
     shown = {"Uncorrected": before, "Corrected": solution} if before else {"Optimum": solution}
     rows = [

@@ -107,8 +107,8 @@ def model_sections(surrogate: Surrogate, check: Check) -> list[Section]:
         ),
         Table(["Input", "Trained from", "to"], ranges, "Outside these ranges it extrapolates, and says so."),
         "Intervals are calibrated on leave-one-out errors: Student's t with "
-        f"{surrogate.calibration.degrees_of_freedom:.0f} "
-        f"degrees of freedom and a scale of {surrogate.calibration.scale:.2f}.",
+        f"{surrogate.calibration.degrees_of_freedom:.0f} degrees of freedom and a scale of "
+        f"{surrogate.calibration.scale:.2f}.",
     ]
     return [
         Section("Accuracy", [_agreement(surrogate, check)]),

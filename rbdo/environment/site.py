@@ -103,8 +103,7 @@ class Site:
             return None
         return (
             f"The record of {self.name} covers {self.record_years:.2g} year(s), which is too short for "
-            f"{return_period:g}-year "
-            f"extremes: they extrapolate. They need {return_period / 4:.3g} years or more."
+            f"{return_period:g}-year extremes: they extrapolate. They need {return_period / 4:.3g} years or more."
         )
 
     def to_hub(self, hub_height: float) -> float:

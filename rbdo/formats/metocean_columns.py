@@ -174,7 +174,7 @@ def _unrecognised(found: Mapping[str, Column], chosen: Chosen, left: list[tuple[
         elif unknown:
             doubts.append(
                 f"no column is recognised as {quantity}. The candidates are {', '.join(unknown[:12])}. Under "
-                "[columns], "
-                f"name the right one, as {setting(quantity, unknown[0])}, or write {quantity} = false if there is none."
+                f"[columns], name the right one, as {setting(quantity, unknown[0])}, or write {quantity} = false if "
+                "there is none."
             )
     return doubts

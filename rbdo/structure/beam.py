@@ -14,7 +14,7 @@ from rbdo.constants import GRAVITY, WATER_DENSITY
 from rbdo.structure.sections import Steel, Structure, second_moment, tube_area
 from rbdo.turbine.definition import RotorNacelle
 
-FORE_AFT, SIDE_SIDE = 0, 1
+FORE_AFT = 0  # the other plane, 1, is side-side
 COMPLEX_STEP = 1e-30
 
 

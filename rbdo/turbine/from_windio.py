@@ -164,9 +164,8 @@ def _turbine(document: Node) -> Turbine:
     mass = float(rest + 3 * turbine.blade.mass @ turbine.blade.width)
     spread = mass * (overhang / 2) ** 2
     estimates = (
-        f"The rotor-nacelle's mass, {mass / 1e3:.0f} t, is the blades' and an estimate for the rest from the "
-        f"NREL 5 MW, "
-        "in proportion to power. A monopile study takes the true one as rotor_nacelle_mass.",
+        f"The rotor-nacelle's mass, {mass / 1e3:.0f} t, is the blades' and an estimate for the rest from the NREL 5 "
+        "MW, in proportion to power. A monopile study takes the true one as rotor_nacelle_mass.",
         "The turbine's controller is a baseline one tuned to its rotor, with no peak shaving, and its blades have "
         "no prebend or torsion.",
     )

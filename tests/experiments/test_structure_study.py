@@ -63,8 +63,9 @@ def test_its_design_and_its_study_can_be_run_again(main_job, rbdo):
     assert rbdo("check", "oc3-pa", *sets(f"structure={run['artifacts']['design.csv']}")).status == 0
 
 
-def test_the_report_is_one_page_with_caveats_first_and_text_as_text(main_job, page_in_browser):
-    page = page_in_browser(Path(main_job[0]["artifacts"]["report.html"]).as_uri())
+def test_the_report_is_one_page_with_caveats_first_and_text_as_text(main_job, page):
+    page.goto(Path(main_job[0]["artifacts"]["report.html"]).as_uri())
+    page = page.content()
     assert "<script" not in page and "&lt;script&gt;" in page
     assert page.index("Shell buckling is not checked") < page.index("<img")
     assert len(re.findall(r'src="data:image/png', page)) == len(re.findall(r"(?:src|href)=", page)) == 4

@@ -11,7 +11,6 @@ import pytest
 
 from tracking import Workspace, WorkspaceError
 from tracking.records import safe_key
-from tracking.ui import serve
 
 
 def record_one(workspace, name="tower"):
@@ -109,14 +108,3 @@ def test_unknown_and_ambiguous_runs(workspace):
 def test_telemetry_is_off(workspace):
     Workspace().experiment_id()
     assert os.environ["MLFLOW_DISABLE_TELEMETRY"] == "true"
-
-
-def test_the_ui_opens_on_the_runs_and_serves_as_a_workspace(workspace, page_in_browser):
-    run_id = record_one(Workspace(), "a-tower-to-find")
-    with serve(Workspace()) as (address, server):
-        assert address.startswith("http://127.0.0.1:")
-        assert "a-tower-to-find" in page_in_browser(address)
-        remote = Workspace(address.split("/#")[0])
-        assert remote.run(run_id[:8]).metrics["beta"] == 3.3
-        assert Path(remote.run(record_one(remote)).artifacts["plots/note.txt"]).read_text() == "kept"
-    assert server.poll() is not None

@@ -180,8 +180,7 @@ class FactorsJob(CalibrationJob):
     def _assumptions(self) -> list[Block]:
         blocks: list[Block] = [
             "Each limit state is z · resistance − load. z makes the characteristic resistance the characteristic load "
-            "times both "
-            "factors. A variable with no quantile counts as 1 there, so a model's bias is hidden safety."
+            "times both factors. A variable with no quantile counts as 1 there, so a model's bias is hidden safety."
         ]
         for name, keys in self.keys.situations.items():
             joint = self.situations[name].joint

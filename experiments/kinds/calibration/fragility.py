@@ -76,8 +76,7 @@ class FragilityJob(CalibrationJob):
             )
         verdict = (
             f"The annual pf is {metrics['pf']:.3g}, or β = {metrics['beta']:.2f}. For β = {self.keys.target_beta:g}, "
-            f"the median "
-            f"resistance must be {metrics['required_median']:.4g}; it is {curve.median:.4g}."
+            f"the median resistance must be {metrics['required_median']:.4g}; it is {curve.median:.4g}."
         )
         table = Table(
             ["Result", "Value"],

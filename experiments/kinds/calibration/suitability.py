@@ -70,8 +70,7 @@ class SuitabilityJob(CalibrationJob):
             figure = page.figure("suitability", f"The line is β in class {name}.")
         verdict = (
             f"By its wind, {self.site.name} {'suits' if suits else 'does not suit'} a turbine of class {name}. The "
-            f"lowest annual β is "
-            f"{betas[worst]:.2f}, for the {worst} load, against {keys.class_beta:g} in the class."
+            f"lowest annual β is {betas[worst]:.2f}, for the {worst} load, against {keys.class_beta:g} in the class."
         )
         table = Table(
             ["Limit state", "Site over class", "β at the site"],
@@ -81,9 +80,8 @@ class SuitabilityJob(CalibrationJob):
             "The turbine just reaches the class's β there, and has ProbWind's uncertainties at both places. Waves and "
             "wakes are left out.",
             "Unless load_ratios gives them: damage goes as the fifth power of the wind's deviation while the rotor "
-            "runs, the operating "
-            "extreme as the rated wind plus three rare deviations, and the parked one as the square of the "
-            "50-year wind.",
+            "runs, the operating extreme as the rated wind plus three rare deviations, and the parked one as the "
+            "square of the 50-year wind.",
         ]
         return Report(
             f"Site suitability: {self.study.name}",

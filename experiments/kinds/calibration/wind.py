@@ -62,10 +62,9 @@ class TurbulenceJob(CalibrationJob):
             figure = page.figure("contours", f"{keys.return_period:g}-year contours of ten-minute states.")
         tracked.recorder.log_metrics(metrics)
         verdict = (
-            f"At 15 m/s the extreme turbulence model has a deviation of {metrics['deviation_at_15.extreme']:.2f} "
-            f"m/s. The "
-            f"{keys.return_period:g}-year contour has {metrics['deviation_at_15.lognormal.iform']:.2f} if turbulence "
-            f"is lognormal, and {metrics['deviation_at_15.weibull.iform']:.2f} if Weibull."
+            f"At 15 m/s the extreme turbulence model has a deviation of {metrics['deviation_at_15.extreme']:.2f} m/s. "
+            f"The {keys.return_period:g}-year contour has {metrics['deviation_at_15.lognormal.iform']:.2f} if "
+            f"turbulence is lognormal, and {metrics['deviation_at_15.weibull.iform']:.2f} if Weibull."
         )
         note = (
             "The wind is Rayleigh, and ten-minute states are independent. Eq. 3.1 is taken with the mean I_ref "

@@ -178,9 +178,8 @@ class CampaignJob(Job):
         if len(failed):
             first = failed.iloc[0]
             caveats.append(
-                f"{len(failed)} of {len(results)} simulations failed. Their rows have a reason and no numbers, and "
-                f"the next run tries them again. The first, case {first['case']} seed "
-                f"{first['seed']}: {first['failure']}"
+                f"{len(failed)} of {len(results)} simulations failed. Their rows have a reason and no numbers, and the "
+                f"next run tries them again. The first, case {first['case']} seed {first['seed']}: {first['failure']}"
             )
         done = results.drop(failed.index)
         if partial := [name for name in outputs if done[name].isna().any()]:

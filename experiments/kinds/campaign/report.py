@@ -126,9 +126,8 @@ def _assumptions(study: CampaignStudy) -> list[str]:
         "transient. x is downwind and my is fore-aft, whatever the waves' direction.",
         f"Wind: Kaimal with IEC coherence on a {study.wind_grid_spacing:g} m grid, a shear exponent of 0.14 and no yaw "
         f"error unless a case says otherwise, and a drag coefficient of {study.tower_drag_coefficient:g} on the tower.",
-        "Rotor: blade-element momentum theory with flexible blades and the controller. Its answer to "
-        "the tower's motion "
-        "is linearised, so thrust, rotor speed, pitch and blade deflection are those on a rigid tower.",
+        "Rotor: blade-element momentum theory with flexible blades and the controller. Its answer to the tower's "
+        "motion is linearised, so thrust, rotor speed, pitch and blade deflection are those on a rigid tower.",
         f"Sea: long-crested, γ = 3.3 and no current unless a case says otherwise. Cm = {waves.inertia_coefficient:g}, "
         f"Cd = {waves.drag_coefficient:g}, {waves.stretching.replace('none', 'no')} stretching, "
         f"{'with' if waves.diffraction else 'no'} diffraction, {'second' if waves.second_order else 'first'} order.",

@@ -189,8 +189,7 @@ class FatigueJob(Job):
         if abs(metrics["surrogate_bias"] - 1) + metrics["surrogate_std"] > 0.08:
             tracked.warn(
                 "The surrogate's lifetime load is uncertain: simulated over predicted is "
-                f"{metrics['surrogate_bias']:.3f} "
-                f"± {metrics['surrogate_std']:.3f}. Raise points."
+                f"{metrics['surrogate_bias']:.3f} ± {metrics['surrogate_std']:.3f}. Raise points."
             )
         if metrics["pf_cov"] > 0.1:
             tracked.warn(f"The sampling lacks samples: pf has a coefficient of variation of {metrics['pf_cov']:.2g}.")

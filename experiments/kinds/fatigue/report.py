@@ -85,14 +85,11 @@ def _assumptions(study: FatigueStudy) -> list[str]:
     weld = study.weld
     return [
         f"{study.turbine} on {study.structure} in {study.water_depth:g} m of water, with "
-        f"{study.structural_damping:.1%} "
-        "damping besides the rotor's.",
+        f"{study.structural_damping:.1%} damping besides the rotor's.",
         f"One weld is checked, at the {weld.place.replace('_', ' ')}: curve {weld.sn_curve} with its thickness "
-        "correction, and "
-        f"a stress concentration of {weld.scf:g}. Other welds may have a lower β.",
+        f"correction, and a stress concentration of {weld.scf:g}. Other welds may have a lower β.",
         "Bending stress is counted at 12 points. Each record is taken to repeat, which closes its open cycles. Slow "
-        "cycles "
-        "from one ten-minute state to the next, starts, stops, driving and inspections are left out.",
+        "cycles from one ten-minute state to the next, starts, stops, driving and inspections are left out.",
         f"The rotor idles outside its range of wind speeds, and for {1 - study.availability:.0%} of the time within "
         "it.",
         "The limit state is eq. 6 of Wilkie and Galasso: X_delta − X_SN (D₁ X^m₁ + D₂ X^m₂), with X = X_Str X_SCF "
@@ -105,10 +102,8 @@ def build_report(study: FatigueStudy, findings: Findings) -> Report:
     site, metrics, years = study.site.model, findings.metrics, study.lifetime_years
     verdict = (
         f"At {site.name}, the {study.weld.place.replace('_', ' ')} weld has β = {metrics['beta']:.2f} over {years} "
-        "years, and "
-        f"{metrics['beta_annual']:.2f} in its worst year. The {study.target_period} β stays above "
-        f"{study.target_beta:g} for "
-        f"{_life(metrics['life_years'])}."
+        f"years, and {metrics['beta_annual']:.2f} in its worst year. The {study.target_period} β stays above "
+        f"{study.target_beta:g} for {_life(metrics['life_years'])}."
     )
     headline = {
         f"β over {years} years": f"{metrics['beta']:.2f}",
@@ -134,12 +129,10 @@ def build_report(study: FatigueStudy, findings: Findings) -> Report:
     )
     quality: list[Block] = [
         "Gaussian processes for each state of the rotor and each branch of the curve, from "
-        f"{len(findings.training.damage):,} "
-        f"simulations, are averaged over {study.integration_points:,} conditions. With each case left out in turn, "
-        "simulated "
-        f"over predicted lifetime load is {metrics['surrogate_bias']:.3f} ± {metrics['surrogate_std']:.3f} by "
-        "bootstrap. "
-        f"{metrics['extrapolated_share']:.1%} of the damage lies outside the training range."
+        f"{len(findings.training.damage):,} simulations, are averaged over {study.integration_points:,} conditions. "
+        f"With each case left out in turn, simulated over predicted lifetime load is {metrics['surrogate_bias']:.3f} ± "
+        f"{metrics['surrogate_std']:.3f} by bootstrap. {metrics['extrapolated_share']:.1%} of the damage lies outside "
+        "the training range."
     ]
     if findings.tested:
         scores = {**score_headline(metrics), "Lifetime load, simulated over predicted": f"{findings.tested.ratio:.3f}"}
@@ -187,8 +180,7 @@ def sites_report(study: FatigueStudy, found: dict[str, Findings], transfers: lis
             for t in transfers
         ],
         "The ratio is the site's own result over the other surrogate's, so above 1 is unsafe. NRMSE is of the "
-        "equivalent "
-        "range, on the site's own campaign. Marked rows extrapolate.",
+        "equivalent range, on the site's own campaign. Marked rows extrapolate.",
         [i for i, each in enumerate(transfers) if each.extrapolated_share > 0.05],
     )
     sections = [

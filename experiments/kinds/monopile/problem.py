@@ -5,24 +5,22 @@ from pathlib import Path
 
 import numpy as np
 
+from experiments.kinds.monopile.given import given_design, given_diameter
 from experiments.kinds.monopile.schema import MonopileStudy
-from experiments.turbine_schema import SteelKeys
 from rbdo.arrays import Array
 from rbdo.environment.site import Site
 from rbdo.environment.waves import HIGHEST_URSELL, Sea, ursell_number
 from rbdo.errors import InputError
 from rbdo.formats import windio
-from rbdo.formats.tables import read_table
 from rbdo.standards.load_cases import median_peak_period
 from rbdo.structure import validity
 from rbdo.structure.fatigue import SN_CURVES
 from rbdo.structure.modes import N_DRY_LOADS, BucklingError
-from rbdo.structure.monopile import existing
 from rbdo.structure.monopile.checks import SHORTEST_EMBEDMENT, Monopile, PartialFactors, Rules
 from rbdo.structure.monopile.climate import LoadClimate
 from rbdo.structure.monopile.dynamics import PileBeam
 from rbdo.structure.monopile.geometry import N_BURIED, Cans, Space, divide
-from rbdo.structure.sections import Steel, load_structure, mesh
+from rbdo.structure.sections import Steel, load_structure
 from rbdo.structure.simulation import Simulator
 from rbdo.structure.soil import BUNDLED_SOILS, Layer, Soil, read_soil
 from rbdo.turbine.climate import Climate
@@ -103,43 +101,6 @@ def crest(site: Site, high_water: float) -> float:
     return high_water + 0.65 * min(1.86 * site.return_value("hs", 50), 0.78 * ((site.water_depth or 0) + high_water))
 
 
-def _given_design(study: MonopileStudy, depth: float) -> tuple[Cans, int, float]:
-    """Its cans, how many are buried, and its platform. Fills in what a windIO file says of steel and masses."""
-    keys, platform = study.geometry, 10.0
-    if windio.is_windio(study.structure):
-        support = windio.read_support(Path(study.structure or ""))
-        (cans, n_buried, _), platform = existing.cans_of_support(support, depth), float(support.tower.elevation[0])
-        study.steel = study.steel if "steel" in study.model_fields_set else SteelKeys(**support.steel)
-        for key in {"outfitting", "transition_piece_mass"} - keys.model_fields_set:
-            setattr(keys, key, getattr(support, key))
-    elif isinstance(study.structure, Path):
-        table = read_table(study.structure, study.decimal_mark)
-        buried = np.flatnonzero(table.flags("in_soil")).tolist() if table.has("in_soil") else []
-        if buried != list(range(len(buried))) or len(buried) == len(table):
-            raise InputError(
-                f"{table.path}: the rows in_soil must come first, from the toe up, with others above them."
-            )
-        below = mesh(table.rows(buried)).length if buried else np.zeros(0)
-        cans, n_buried = existing.cans_of_structure(replace(mesh(table), water_depth=depth + below.sum())), len(below)
-        if table.has("part") and "tower" in (parts := table.text("part")):
-            platform = float(cans.elevation[0, 0] + mesh(table.rows(range(max(parts.index("tower"), 1)))).length.sum())
-    else:
-        cans, n_buried = (
-            existing.cans_of_structure(replace(load_structure(study.structure or ""), water_depth=depth)),
-            0,
-        )
-    if not n_buried:
-        if keys.embedded_length is None:
-            raise InputError("geometry.embedded_length is missing, and the structure ends at the mudline. Give it.")
-        cans, n_buried = existing.embedded(cans, keys.embedded_length), N_BURIED
-    if n_buried < 2 or cans.elevation[0, -1] <= 20:
-        raise InputError(
-            "structure needs two cans or more in the soil, and a tower. Check its sections and water_depth."
-        )
-    nodes = cans.elevation[0, n_buried + 1 : -2]
-    return cans, n_buried, float(nodes[np.abs(nodes - (keys.platform or platform)).argmin()])
-
-
 def _space(study: MonopileStudy, turbine: Turbine, site: Site, soil: Soil) -> Space:
     keys, bounds, depth = study.geometry, study.bounds, site.water_depth or 0
     top = turbine.hub_height - turbine.shaft_height - turbine.overhang * np.sin(np.radians(turbine.tilt_deg))
@@ -148,8 +109,8 @@ def _space(study: MonopileStudy, turbine: Turbine, site: Site, soil: Soil) -> Sp
     if not (-depth + 2 <= low and high + 1 <= platform <= top - 20):
         raise InputError(
             f"The sea bed at {-depth:g} m, geometry.splash_zone from {low:g} to {high:g} m, the platform at "
-            f"{platform:g} m "
-            f"and the tower's top at {top:.1f} m must lie in that order, with room between them. Change one."
+            f"{platform:g} m and the tower's top at {top:.1f} m must lie in that order, with room between them. Change "
+            "one."
         )
     keys.can_length = keys.can_length or turbine.hub_height / 15
     bounds.diameter = bounds.diameter or (turbine.tower_top_diameter, max(12.0, 1.5 * turbine.tower_top_diameter))
@@ -161,9 +122,8 @@ def _space(study: MonopileStudy, turbine: Turbine, site: Site, soil: Soil) -> Sp
     lengths = bounds.embedded_length[0], min(bounds.embedded_length[1], soil.depth)
     if lengths[1] < max(lengths[0], SHORTEST_EMBEDMENT * bounds.diameter[0]):
         raise InputError(
-            f"The soil ends at {soil.depth:g} m and bounds.embedded_length at {bounds.embedded_length[1]:g} m, "
-            f"but a pile "
-            f"needs {max(lengths[0], SHORTEST_EMBEDMENT * bounds.diameter[0]):.1f} m or more. Carry them deeper."
+            f"The soil ends at {soil.depth:g} m and bounds.embedded_length at {bounds.embedded_length[1]:g} m, but a "
+            f"pile needs {max(lengths[0], SHORTEST_EMBEDMENT * bounds.diameter[0]):.1f} m or more. Carry them deeper."
         )
     heights = divide([-depth, (low - depth) / 2, low, high, platform, (platform + top) / 2, top], keys.can_length)
     return Space(heights, low, float(platform), bounds.diameter, bounds.thickness, lengths)
@@ -201,12 +161,10 @@ def _caveats(study: MonopileStudy, pile: Monopile) -> list[str]:
             study.soil.layers or study.soil.profile
         ),
         f"The water depth of {depth:g} m is assumed.": given.depth_is_assumed and depth == given.water_depth,
-        f"The structure stands in {depth:g} m of water, but {site.name} is {given.water_depth or 0:g} m deep. It "
-        f"takes that "
-        "site's wind and waves.": abs((given.water_depth or depth) - depth) > 0.05 * depth,
-        f"The 50-year sea, with Hs = {hs:.1f} m, is too high for second-order waves in this depth, and may "
-        f"break. Storm "
-        "loads are rough, and have no slamming.": ursell_number(Sea(hs, median_peak_period(site, hs)), depth)
+        f"The structure stands in {depth:g} m of water, but {site.name} is {given.water_depth or 0:g} m deep. It takes "
+        "that site's wind and waves.": abs((given.water_depth or depth) - depth) > 0.05 * depth,
+        f"The 50-year sea, with Hs = {hs:.1f} m, is too high for second-order waves in this depth, and may break. "
+        "Storm loads are rough, and have no slamming.": ursell_number(Sea(hs, median_peak_period(site, hs)), depth)
         > HIGHEST_URSELL,
         f"The platform at {platform:g} m is below the 50-year crest, and its wave loads are left out.": platform
         < crest(site, study.ultimate.high_water),
@@ -232,20 +190,13 @@ def build_problem(given: MonopileStudy) -> Problem:
     study.water_depth = depth = _depth(study)
     site, window, space, start = replace(study.site.model, water_depth=depth), _window(study, turbine), None, None
     if study.method == "assess":
-        cans, n_buried, platform = _given_design(study, depth)
+        cans, n_buried, platform = given_design(study, depth)
         if (length := -depth - cans.elevation[0, 0]) > soil.depth + 1e-6:
             raise InputError(
                 f"The pile reaches {length:g} m into the soil, whose profile ends at {soil.depth:g} m. Carry it deeper."
             )
     else:
-        space, diameter = _space(study, turbine, site, soil), 1.8 * turbine.tower_top_diameter
-        if windio.is_windio(study.structure):
-            support = windio.read_support(Path(study.structure or ""))
-            diameter = (support.monopile or support.tower).diameter[0]
-        elif isinstance(study.structure, Path):
-            diameter = mesh(read_table(study.structure, study.decimal_mark)).diameter[0]
-        elif study.structure:
-            diameter = load_structure(study.structure).diameter[0]
+        space, diameter = _space(study, turbine, site, soil), given_diameter(study) or 1.8 * turbine.tower_top_diameter
         start = space.guess(diameter, np.random.default_rng(study.seed) if study.start == "random" else None)
         cans, n_buried, platform = space.cans(start), N_BURIED, space.platform
     if len(cans) > MAX_CANS:

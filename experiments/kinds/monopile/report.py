@@ -130,25 +130,21 @@ def _assumptions(outcome: Outcome) -> list[Block]:
     ]
     notes = [
         f"{pile.climate.climate.turbine.name} at {site.name}, in {study.water_depth:g} m of water, for "
-        f"{fatigue.lifetime_years:g} "
-        f"years at {fatigue.availability:.0%} availability. The 50-year Hs is {site.return_value('hs', 50):.1f} m.",
+        f"{fatigue.lifetime_years:g} years at {fatigue.availability:.0%} availability. The 50-year Hs is "
+        f"{site.return_value('hs', 50):.1f} m.",
         f"The check drew {outcome.campaigns[-1]} simulations of {study.duration:g} s from "
-        f"{len(verified.effects.spectra.cases):,} "
-        f"conditions. The {len(verified.reduced)} weighted cases match those within {verified.reduction_error:.1%} "
-        f"in stress.",
-        "Extremes beyond a simulation's length follow the shape of a Gaussian process's, scaled to the "
-        "simulations. The "
-        "standard error covers sampling alone, and neither that shape nor the site's model.",
+        f"{len(verified.effects.spectra.cases):,} conditions. The {len(verified.reduced)} weighted cases match those "
+        f"within {verified.reduction_error:.1%} in stress.",
+        "Extremes beyond a simulation's length follow the shape of a Gaussian process's, scaled to the simulations. "
+        "The standard error covers sampling alone, and neither that shape nor the site's model.",
         f"S-N curves: {fatigue.sn_curve}, {fatigue.splash_curve} from {keys.splash_zone[0]:g} to "
-        f"{keys.splash_zone[1]:g} m, and "
-        f"{fatigue.seawater_curve} below. Shell buckling is by DNV-RP-C202, and global buckling by curve c of EN "
-        f"1993-1-1.",
-        "The soil has the cyclic p-y curves of API RP 2GEO, with their first slope in the dynamics. They suit "
-        "driven piles "
-        "three diameters deep or more, and are ever rougher beyond a diameter of about 8 m.",
+        f"{keys.splash_zone[1]:g} m, and {fatigue.seawater_curve} below. Shell buckling is by DNV-RP-C202, and global "
+        "buckling by curve c of EN 1993-1-1.",
+        "The soil has the cyclic p-y curves of API RP 2GEO, with their first slope in the dynamics. They suit driven "
+        "piles three diameters deep or more, and are ever rougher beyond a diameter of about 8 m.",
         f"The mass is the walls' steel. The dynamics add {keys.outfitting - 1:.0%} of outfitting, "
-        f"{keys.transition_piece_mass / 1e3:g} t "
-        f"at the platform, flanges, {keys.marine_growth:g} m of marine growth and the water in and round the pile.",
+        f"{keys.transition_piece_mass / 1e3:g} t at the platform, flanges, {keys.marine_growth:g} m of marine growth "
+        "and the water in and round the pile.",
         *(each for each in site.defaults() if "depth" not in each),
     ]
     return [

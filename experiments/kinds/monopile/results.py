@@ -175,8 +175,7 @@ class Outcome:
             return (
                 f"No design was found that meets all constraints. The nearest weighs {mass}, has a first frequency of "
                 f"{self.verified.effects.frequencies[0, 0]:.3f} Hz for a window of {window}, and fails: "
-                f"{', '.join(failing)}. "
-                f"It is held by: {', '.join(self.active) or 'no bound'}. Ease one of these."
+                f"{', '.join(failing)}. It is held by: {', '.join(self.active) or 'no bound'}. Ease one of these."
             ), False
         if study.method == "deterministic":
             return f"With partial factors the lightest design weighs {mass}. It has {checked}, and so {standing}.", True
@@ -197,16 +196,15 @@ class Outcome:
         findings = {
             f"The verified β, {reached:.3f}, is below the target of {study.target_beta:g}; its standard error is "
             f"{self.standard_error:.3f}.": reached < study.target_beta,
-            f"The standard error of β is {self.standard_error:.2f}, where {study.verification.standard_error:g} "
-            f"was asked. "
-            "Raise verification.max_simulations.": self.standard_error > 1.5 * study.verification.standard_error,
+            f"The standard error of β is {self.standard_error:.2f}, where {study.verification.standard_error:g} was "
+            "asked. Raise "
+            "verification.max_simulations.": self.standard_error > 1.5 * study.verification.standard_error,
             f"The design breaks these limits: {', '.join(broken)}.": bool(broken),
             f"The weighted cases miss the whole climate by up to {verified.reduction_error:.0%} in stress. Raise "
             "fatigue.cases.": verified.reduction_error > 0.05,
-            f"The pile is {diameter:.1f} m wide and {self.embedded_length / diameter:.1f} diameters deep. The "
-            f"p-y curves "
-            "come from slender piles, so check it with a soil model for wide ones.": diameter > _WIDEST_TESTED_PILE
-            or self.embedded_length < 0.99 * SHORTEST_EMBEDMENT * diameter,
+            f"The pile is {diameter:.1f} m wide and {self.embedded_length / diameter:.1f} diameters deep. The p-y "
+            "curves come from slender piles, so check it with a soil model for wide "
+            "ones.": diameter > _WIDEST_TESTED_PILE or self.embedded_length < 0.99 * SHORTEST_EMBEDMENT * diameter,
             f"β is known only to be {HIGHEST_BETA:g} or more in size.": abs(self.beta) >= HIGHEST_BETA,
             "The design with partial factors did not converge, and is left out.": study.method == "factorized"
             and self.result.converged

@@ -80,8 +80,7 @@ class SiteJob(Job):
         elif "hs" in columns and columns["hs"].max() > HIGHEST_HS_OVER_DEPTH * depth:
             caveats.append(
                 f"The record's Hs reaches {columns['hs'].max():.1f} m, which {depth:g} m of water cannot carry. The "
-                "model "
-                f"stops at {HIGHEST_HS_OVER_DEPTH * depth:.1f} m. Check water_depth."
+                f"model stops at {HIGHEST_HS_OVER_DEPTH * depth:.1f} m. Check water_depth."
             )
         if record.span_years < 0.95:
             caveats.append(

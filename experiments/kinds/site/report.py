@@ -32,9 +32,8 @@ def _return_values(study: SiteStudy, findings: Findings) -> Table:
             rows.append([figures.LABELS[name], f"{years:g}", f"{site.return_value(name, years):.1f}", *found])
     caption = (
         f"The model takes each {site.state_hours:.3g}-hour state as independent, which counts a long storm several "
-        "times and so "
-        "lies high, most at short return periods. Studies use the model. The storms' values are a generalised Pareto "
-        "fit to their peaks, where the record has enough."
+        "times and so lies high, most at short return periods. Studies use the model. The storms' values are a "
+        "generalised Pareto fit to their peaks, where the record has enough."
     )
     return Table(["Variable", "Years", "Model", "Storms", "Their 95% interval"], rows, caption)
 
@@ -52,8 +51,7 @@ def _choices(findings: Findings) -> Table:
     ]
     caption = (
         "Log score for each observation in weeks that the fit never saw, less the best; the upper tail has extra "
-        "weight. "
-        "A richer family must win clearly, and one that misses the record's mean or high quantiles loses."
+        "weight. A richer family must win clearly, and one that misses the record's mean or high quantiles loses."
     )
     return Table(["Variable", "Held-out score of each family"], rows, caption)
 
@@ -82,9 +80,8 @@ def build_report(study: SiteStudy, findings: Findings) -> Report:
         headline[f"{years:g}-year wind there"] = f"{site.return_value('wind_speed', years) * to_hub:.1f} m/s"
         assumptions.append(
             f"Tables and plots give the wind at {site.wind_height:g} m. A power law with the exponent "
-            f"{site.shear_exponent:g} brings it to the hub: × {to_hub:.3f} at {study.hub_height:g} m. The deviation "
-            "of the "
-            "wind is the same at all heights, and the mean of a state stands for its ten-minute means."
+            f"{site.shear_exponent:g} brings it to the hub: × {to_hub:.3f} at {study.hub_height:g} m. The deviation of "
+            "the wind is the same at all heights, and the mean of a state stands for its ten-minute means."
         )
     if "hs" in site.variables:
         headline |= {

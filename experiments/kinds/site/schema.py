@@ -76,10 +76,16 @@ class SiteStudy(Study):
                     raise ValueError(f'.{variable} has "{name}". {suggest(name, PARAMETERS)}')
         return families
 
+    @model_validator(mode="before")
+    @classmethod
+    def _data_replace_the_site(cls, given: Any) -> Any:
+        """So that `--set data=FILE` turns the summary of a site into the fit of a record."""
+        return {key: value for key, value in given.items() if key != "site"} if given.get("data") else given
+
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if (self.data is None) == (self.site is None):
-            raise ValueError("data is needed, as a table of wind and waves; or else site, to describe one. Not both.")
+        if self.data is None and self.site is None:
+            raise ValueError("data is needed, as a table of wind and waves; or else site, to describe one.")
         return self
 
     def site_name(self) -> str:

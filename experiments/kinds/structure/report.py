@@ -177,9 +177,8 @@ def _assumptions(study: StructureStudy, outcome: Outcome) -> list[str]:
     if any(case.rotor_loads is None for case in study.load_cases):
         items.append(
             f"Built-in rotor: {study.turbine} with its controller on a rigid tower, in Kaimal turbulence, for "
-            f"{study.duration:g} s and {study.seeds} seed(s) of each case. For the uncertain "
-            "turbulence it is run again "
-            "in the same eddies at four intensities, and its loads are interpolated."
+            f"{study.duration:g} s and {study.seeds} seed(s) of each case. For the uncertain turbulence it is run "
+            "again in the same eddies at four intensities, and its loads are interpolated."
         )
     if any(case.rotor_loads for case in study.load_cases):
         items.append(

@@ -152,8 +152,8 @@ def build_report(
     names, verified, index = list(problem.constraints), solution.verified, solution.governing
     verdict = solution.failure or (
         f"The optimum costs {solution.cost:.6g}, and took {solution.n_calls:,} calls. Its governing constraint, "
-        f"{names[index]}, has "
-        f"pf = {verified.pf[index]:.3g} on the simulator itself, against a target of {problem.targets[index]:g}."
+        f"{names[index]}, has pf = {verified.pf[index]:.3g} on the simulator itself, against a target of "
+        f"{problem.targets[index]:g}."
     )
     design = [
         [name, f"{keys.lower:g}", f"{keys.upper:g}", f"{solution.design[name]:.6g}"]

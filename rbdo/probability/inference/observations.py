@@ -39,9 +39,8 @@ class Observations:
             )
         if family in POSITIVE_FAMILIES and (bad := np.flatnonzero(self.values <= 0)).size:
             raise InputError(
-                f"observation {bad[0] + 1} is {self.values[bad[0]]:g}, but a {family} variable is above zero. "
-                f"Correct it, "
-                "or choose another family."
+                f"observation {bad[0] + 1} is {self.values[bad[0]]:g}, but a {family} variable is above zero. Correct "
+                "it, or choose another family."
             )
         if scatter and np.ptp(self.values) == 0:
             raise InputError(

@@ -25,8 +25,7 @@ def cans_of_support(support: Support, water_depth: float) -> tuple[Cans, int, Ar
     if levels[0] > -water_depth + 0.05:
         raise InputError(
             f"structure starts at {levels[0]:g} m, above the sea bed at {-water_depth:g} m. Give a file with a "
-            f"monopile, "
-            "or check water_depth."
+            "monopile, or check water_depth."
         )
     nodes = divide(sorted([-water_depth, *levels[np.abs(levels + water_depth) > 0.05]]), _LONGEST_CAN)
     walls = np.concatenate([each.thickness for each in tubes])[
