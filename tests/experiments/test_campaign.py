@@ -220,6 +220,7 @@ def cluster():
         process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_results_though_a_worker_and_then_the_scheduler_die(
     rbdo, write, new_workspace, cluster
 ):

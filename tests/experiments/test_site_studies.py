@@ -45,6 +45,7 @@ def test_a_new_ultimate_limit_state_costs_no_simulation(workspace):
     assert "not annual" in second.verdict and second.tags["input.campaign.run"] == first.run_id
 
 
+@pytest.mark.slow
 def test_fatigue_at_two_sites(workspace):
     study = {"kind": "fatigue", "sites": ["german-bight", "us-gulf"], "points": 50, "integration_points": 5000, **SHORT}
     run = experiments.run(study)

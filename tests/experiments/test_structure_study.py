@@ -72,6 +72,7 @@ def test_the_report_is_one_page_with_caveats_first_and_text_as_text(main_job, pa
 
 
 @pytest.mark.parametrize("target", [3.1, 4.2])
+@pytest.mark.slow
 def test_it_converges_and_verifies_on_openfast_loads(shared_data, workspace, target):
     folder = shared_data / "openfast-oc3/fixed-rotor"
     files = {f"load_cases.{i}.rotor_loads": str(folder / f"scenario-{i + 1}.outb") for i in range(4)}

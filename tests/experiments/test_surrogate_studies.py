@@ -74,6 +74,7 @@ def test_bad_data_get_status_2(rbdo, write, rows, extra, message):
     assert result.status == 2 and message in result.err
 
 
+@pytest.mark.slow
 def test_tuning_resumes_after_a_kill_with_four_workers_and_feeds_a_structure_study(
     rbdo, start_rbdo, write, workspace, table
 ):
@@ -94,6 +95,7 @@ def test_tuning_resumes_after_a_kill_with_four_workers_and_feeds_a_structure_stu
     assert structure["surrogate"]["kernel"] == run["tags"]["best.kernel"]
 
 
+@pytest.mark.slow
 def test_tuning_asks_a_simulator_for_the_cheapest_design(rbdo, write, workspace):
     write("model.py", MODEL)
     keys = 'output = "value"\ntrials = 12\ntarget_nrmse = 0.03\ncoverage_tolerance = 0.2\nvalidation_points = 40\n'
@@ -114,6 +116,7 @@ workers = 1
 """
 
 
+@pytest.mark.slow
 def test_a_sweep_survives_failing_points_and_resumes(rbdo, write, workspace):
     path = write("s.toml", SWEEP + 'variables.R.std = [2, -1]\nlimit_state = ["R - 4", "1 + R**2"]')
     first = rbdo("run", path, "--json")
@@ -127,6 +130,7 @@ def test_a_sweep_survives_failing_points_and_resumes(rbdo, write, workspace):
 
 
 @pytest.mark.parametrize(("method", "n_points", "plot"), [("one_at_a_time", 3, "tornado"), ("sobol", 2, "scatter")])
+@pytest.mark.slow
 def test_other_sweeps(rbdo, write, workspace, method, n_points, plot):
     run = rbdo(
         "run", write("s.toml", f'{SWEEP}method = "{method}"\npoints = 2\n"variables.R.mean" = [8, 12]'), "--json"
