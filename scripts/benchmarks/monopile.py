@@ -60,7 +60,7 @@ def sites(folder: Path) -> None:
 
 
 def starts(folder: Path) -> None:
-    for seed in (1, 2, 3):
+    for seed in (1, 2, 3):  # each has its own simulations too
         _size(folder, "start=random", f"seed={seed}")
 
 

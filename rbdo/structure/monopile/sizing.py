@@ -202,15 +202,17 @@ class Sizer:
             optimum = self._solve(space, design, self.assess(cans, cases, ratios), goal, reach, stage)
             move, design = (optimum.design - design)[:4], optimum.design
             change = space.cans(design).volume.sum() / cans.volume.sum() - 1
-            if abs(change) < settled and (np.abs(move).max() < 10 * settled or not optimum.feasible):
-                return design, optimum.converged and optimum.feasible
+            # A round that changes nothing has converged, whether or not SLSQP met its own, tighter, tolerances.
+            feasible = optimum.violation <= TOLERANCE
+            if abs(change) < settled and (np.abs(move).max() < 10 * settled or not feasible):
+                return design, feasible and optimum.iterations < self.settings.max_iterations
             # Reserves hold only near the design that they were found for, so a search that turns back is reined in.
-            if not optimum.feasible:
+            if not feasible:
                 if optimum.violation > 0.8 * violation:
                     break
                 reach, violation = 0.5, optimum.violation
             elif move @ last_move < 0:
-                reach = max(np.abs(move).max() / 2.5, 1e-3)
+                reach = max(np.abs(move).max() / 2.5, 5e-3)
             last_move = move
         return design, False
 
