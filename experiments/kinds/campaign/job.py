@@ -149,7 +149,7 @@ class CampaignJob(Job):
         """A row for each case and seed, in which a failed simulation has its reason and no numbers."""
         case, seed = np.divmod(np.arange(len(tasks)), n_seeds)
         inputs = pd.DataFrame(self.cases.columns, index=range(self.cases.count)).iloc[case].reset_index(drop=True)
-        for name in inputs.select_dtypes(object, exclude=str):
+        for name in inputs.columns[inputs.dtypes == np.dtype(object)]:
             if inputs[name].map(lambda cell: isinstance(cell, str)).any():  # Parquet takes one type a column
                 inputs[name] = inputs[name].astype(str)
         outputs = pd.DataFrame([result.values for result in execution.results], index=inputs.index)

@@ -144,14 +144,17 @@ class Sizer:
             target += np.clip(assessment.betas.min() - assessment.beta_system, 0, 1.2)
         return assessment.reserves(target)
 
+    def _offsets(self, assessment: Assessment, goal: Goal) -> Array:
+        """What makes the smooth margins equal the true reserves at this design."""
+        exact = np.r_[goal(assessment), *(each[0] for each in assessment.effects.requirements().values())]
+        return exact - smooth_margins(assessment, assessment.cans, goal is by_partial_factors)[0]
+
     def _solve(
         self, space: Space, design: Array, assessment: Assessment, goal: Goal, reach: float, stage: str
     ) -> Optimum:
         """The diameters, which set the frequency, move by at most the share `reach`."""
         requirements, nominal = assessment.effects.requirements(), goal is by_partial_factors
-        # The offsets make the smooth margins equal the true reserves at this design.
-        offsets = np.r_[goal(assessment), *(each[0] for each in requirements.values())]
-        offsets -= smooth_margins(assessment, assessment.cans, nominal)[0]
+        offsets = self._offsets(assessment, goal)
         room = [
             np.full(each.shape[1], _ROUNDING_ROOM * (name == "highest frequency"))
             for name, each in requirements.items()
@@ -217,9 +220,27 @@ class Sizer:
         return design, False
 
     def round(self, space: Space, design: Array, cases: Cases, ratios: Ratios, goal: Goal) -> Assessment:
+        """Up to plate sizes, and then down again wherever the stiffer whole has left a plate size to spare."""
+        design, assessment = self._round_up(space, design, cases, ratios, goal)
+        if not (step := self.settings.plate_step):
+            return assessment
+        nominal, offsets, n = goal is by_partial_factors, self._offsets(assessment, goal), space.n_cans
+        floor = np.minimum(smooth_margins(assessment, assessment.cans, nominal)[0] + offsets, 0) - TOLERANCE / 4
+        # Neighbours go together too, since a new step between them would concentrate the stress.
+        for first, count in [(first, count) for count in (3, 2, 1) for first in range(n - count + 1)]:
+            trial, cans = design.copy(), slice(4 + first, 4 + first + count)
+            if np.exp(design[cans]).min() - step >= space.thickness_bounds[0] - 1e-9:
+                trial[cans] = np.log(np.exp(design[cans]) - step)
+                if (smooth_margins(assessment, space.cans(trial), nominal)[0] + offsets >= floor).all():
+                    design = trial
+        return self._round_up(space, design, cases, ratios, goal)[1]
+
+    def _round_up(
+        self, space: Space, design: Array, cases: Cases, ratios: Ratios, goal: Goal
+    ) -> tuple[Array, Assessment]:
         """A thicker wall can raise the stress in the weld beside it, so short cans get further plate sizes."""
         step, rules, n = self.settings.plate_step, self.pile.rules, space.n_cans
-        for _ in range(6):
+        for attempts_left in range(5, -1, -1):
             design = space.rounded(design, step, rules.thickness_step)
             assessment = self.assess(space.cans(design), cases, ratios)
             short = (goal(assessment)[:-1] < -TOLERANCE).reshape(4, n)
@@ -228,10 +249,10 @@ class Sizer:
             for weld in np.flatnonzero(short[0]):
                 weak[weld : weld + 2] |= walls[weld : weld + 2] <= walls[weld : weld + 2].min() + 1e-9
             weak &= walls + step <= space.thickness_bounds[1] + 1e-9
-            if not step or not weak.any():
+            if not (step and weak.any() and attempts_left):
                 break
             design = np.r_[design[:4], np.log(walls + step * weak), design[-1]]
-        return assessment
+        return design, assessment
 
     def size(self, space: Space, start: Array, only_factors: bool = False) -> Result:
         goal, cases = by_partial_factors if only_factors else self._to_target, self.cases(0)
