@@ -227,8 +227,8 @@ class Sizer:
         nominal, offsets, n = goal is by_partial_factors, self._offsets(assessment, goal), space.n_cans
         floor = np.minimum(smooth_margins(assessment, assessment.cans, nominal)[0] + offsets, 0) - TOLERANCE / 4
         # Neighbours go together too, since a new step between them would concentrate the stress.
-        for first, count in [(first, count) for count in (3, 2, 1) for first in range(n - count + 1)]:
-            trial, cans = design.copy(), slice(4 + first, 4 + first + count)
+        for cans in [slice(4 + first, 4 + first + count) for count in (3, 2, 1) for first in range(n - count + 1)]:
+            trial = design.copy()
             if np.exp(design[cans]).min() - step >= space.thickness_bounds[0] - 1e-9:
                 trial[cans] = np.log(np.exp(design[cans]) - step)
                 if (smooth_margins(assessment, space.cans(trial), nominal)[0] + offsets >= floor).all():
