@@ -40,7 +40,6 @@ TABLES = {
     "coverage": reliability.coverage,
     "fatigue-check": sites.fatigue_check,
     "hiperwind": surrogates.accuracy,
-    "monopile-sites": monopile.sites,
     "monopile-starts": monopile.starts,
     "monopile-trends": monopile.trends,
     "iea-15mw": monopile.iea_15mw,

@@ -1,10 +1,12 @@
 """The monopile study: its speed, and the tables of docs/monopile.md."""
 
 import json
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import tomli_w
 
 from experiments.runner import prepare
 from rbdo.environment.site_file import bundled_sites
@@ -54,11 +56,6 @@ def growth(folder: Path) -> None:
         show(f"All margins and gradients, {problem.pile.n_cans} cans and {n_cases} cases", f"{1e3 * took:.0f} ms")
 
 
-def sites(folder: Path) -> None:
-    for site in bundled_sites():
-        _size(folder, f"site={site}")
-
-
 def starts(folder: Path) -> None:
     for seed in (1, 2, 3):  # each has its own simulations too
         _size(folder, "start=random", f"seed={seed}")
@@ -67,6 +64,11 @@ def starts(folder: Path) -> None:
 def trends(folder: Path) -> None:
     for key in ("water_depth=40", "soil=loose-sand", "target_beta=3.8", "target_applies_to=system"):
         _size(folder, "site=south-brittany", key)
+    site = tomllib.loads(bundled_sites()["south-brittany"].read_text(encoding="utf-8"))
+    site["hs"]["scale"] = [1.25 * each for each in site["hs"]["scale"]]
+    site["tp"]["at"] = [1.25 * each for each in site["tp"]["at"]]  # the same periods, for the higher waves
+    (folder / "rougher.toml").write_text(tomli_w.dumps(site), encoding="utf-8")
+    _size(folder, f"site={folder / 'rougher.toml'}")
 
 
 def iea_15mw(folder: Path) -> None:

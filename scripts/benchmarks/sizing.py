@@ -9,7 +9,6 @@ import rustfatigue
 from experiments.runner import prepare
 from experiments.study_file import bundled_studies
 from rbdo.structure.rainflow import damage_equivalent_load
-from scripts.benchmarks import opensees_peer
 from scripts.benchmarks.measure import command, process, seconds, show
 
 _ANALYSES = 29 * 4  # forward differences: the design and each of its 28 sizes, in four load cases
@@ -26,6 +25,8 @@ def gradient_seconds(cuts: int = 1, duration: float = 600.0, repeats: int = 7) -
 
 
 def kernel(folder: Path) -> None:
+    from scripts.benchmarks import opensees_peer  # late, since it alone needs the system's BLAS and LAPACK
+
     model = prepare("oc3-pa").sizing.model()
     loading = model.realisations[1][0].at()
     peer = _ANALYSES * seconds(lambda: opensees_peer.moments_by_newmark(model.beam, loading), 4)
