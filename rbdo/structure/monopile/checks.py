@@ -164,12 +164,12 @@ class Effects:
         self.pile, self.cans, self.spectra, self.ratios, self.blur = pile, cans, spectra, ratios, blur
         stress = stress_factor * pile.weld_stress(cans, blur)[0]
         self.damage = Damage(spectra, stress[0].real, pile.curves)
-        by_point = np.log(pile.rules.lifetime_years * ratios.damage * self.damage.yearly)
-        self.points, self.log_damage = by_point.argmax(axis=1), soft_maximum(by_point, 1, 30 / blur)[None]
+        self.by_point = np.log(pile.rules.lifetime_years * ratios.damage * self.damage.yearly)
+        self.log_damage = soft_maximum(self.by_point, 1, 30 / blur)[None]
         self.extremes = pile.extremes(spectra, ratios.peaks, ratios.steepening)
         self.loads = np.array([[each.return_level(RETURN_PERIOD) for each in self.extremes]])
         if np.iscomplexobj(stress):
-            self._add_steps(np.log(stress).imag, np.exp(30 / blur * (by_point - self.log_damage.T)))
+            self._add_steps(np.log(stress).imag, np.exp(30 / blur * (self.by_point - self.log_damage.T)))
         self.frequencies = np.column_stack([np.sqrt(each.eigenvalues[:, 0]) for each in spectra.stepped]) / (2 * np.pi)
         self._strength()
 

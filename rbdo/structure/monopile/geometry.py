@@ -109,6 +109,10 @@ class Space:
         """Rows whose product with a design is at least zero where it narrows upward."""
         return np.pad(-np.diff(np.eye(4), axis=0), ((0, 0), (0, self.n_cans + 1)))
 
+    def units(self, plate_step: float) -> Array:
+        """Of each size as it is built."""
+        return np.r_[np.full(4, 0.001), np.full(self.n_cans, plate_step), 0.1]
+
     def rounded(self, design: Array, plate_step: float, max_step: float) -> Array:
         """Walls up to plate sizes, diameters to millimetres and the length up to decimetres."""
         sizes = np.exp(design)

@@ -42,27 +42,26 @@ def _rayleigh_damage(curve: SNCurve) -> CubicSpline:
 class Damage:
     """`by_case` is (case, weld, point), for each second. `stress` is each weld's stress [MPa] for a unit moment."""
 
-    def __init__(self, spectra: Spectra, stress: Array, curves: Sequence[SNCurve], points: Array | None = None) -> None:
-        """With `points`, each weld has only the one that they name."""
+    def __init__(self, spectra: Spectra, stress: Array, curves: Sequence[SNCurve]) -> None:
         angle = point_angles(spectra.cases.conditions["wind_direction_deg"])
         self.weight, self.curves = spectra.cases.weight * SECONDS_PER_YEAR, curves
         self._parts = np.stack([np.cos(angle) ** 2, np.sin(angle) ** 2, np.sin(2 * angle)], axis=1)
         moments = spectra.moments[:, :, : len(stress)]
-        if points is None:
-            self._moments = [moments[..., order].mT @ self._parts + _TINY for order in range(2)]
-        else:
-            self._moments = list(
-                (moments * self._parts[..., points, None]).sum(axis=1).transpose(2, 0, 1)[..., None] + _TINY
-            )
-        self._logs = (np.log(stress)[:, None] + np.log(self._moments[0]) / 2).clip(-25, 15)
-        self.by_case = _cycle_rate(*self._moments) * np.exp(self._on_curves(0))
+        self._moments = [moments[..., order].mT @ self._parts + _TINY for order in range(2)]
+        self._logs = np.log(stress)[:, None] + np.log(self._moments[0]) / 2
+        self._rates = _cycle_rate(*self._moments)
+        self.by_case = self._rates * np.exp(self._on_curves(0))
         self.yearly = np.tensordot(self.weight, self.by_case, 1)
 
-    def _on_curves(self, derivative: int) -> Array:
-        values = np.empty_like(self._logs)
+    def yearly_at(self, stress_factor: float) -> Array:
+        return np.tensordot(self.weight, self._rates * np.exp(self._on_curves(0, stress_factor)), 1)
+
+    def _on_curves(self, derivative: int, stress_factor: float = 1.0) -> Array:
+        logs = (self._logs + np.log(stress_factor)).clip(-25, 15)
+        values = np.empty_like(logs)
         for curve in set(self.curves):
             welds = [index for index, each in enumerate(self.curves) if each == curve]
-            values[:, welds] = _rayleigh_damage(curve)(self._logs[:, welds], derivative)
+            values[:, welds] = _rayleigh_damage(curve)(logs[:, welds], derivative)
         return values
 
     def derivatives(self, shares: Array) -> tuple[Array, Array]:

@@ -111,7 +111,7 @@ class Assessment:
     def shares(self) -> Array:
         """Each case's part in the damage, and in the rare loads while operating and while parked."""
         effects, cases = self.effects, self.effects.spectra.cases
-        damage = cases.weight[:, None] * effects.damage.by_case[:, np.arange(len(effects.points)), effects.points]
+        damage = cases.weight[:, None] * effects.damage.by_case.sum(axis=2)
         shares = np.zeros((3, len(cases)))
         shares[0] = 0.9 * (damage / damage.sum(axis=0)).mean(axis=1) + 0.1 * cases.weight
         for row, extremes, level in zip(shares[1:], effects.extremes, effects.loads[0], strict=True):
@@ -121,37 +121,55 @@ class Assessment:
             row[extremes.rows] = (by_output.mean(axis=1) + by_output[:, self.pile.beam.n_buried - 1]) / 2
         return shares
 
+    def _on_reduced(self, structure: tuple[float, float], stress_factors: Array) -> tuple[Array, Array]:
+        """Logs of the damage (stress factor, weld, point) and of the 50-year loads (situation, output)."""
+        pile, (first, *others) = self.pile, stress_factors
+        spectra = pile.spectra(self.cans, self.reduced, self.wave_loads, *structure)
+        damage = Damage(spectra, first * pile.weld_stress(self.cans)[0][0], pile.curves)
+        extremes = pile.extremes(spectra, self.ratios.peaks, self.ratios.steepening)
+        return (
+            np.log([damage.yearly, *(damage.yearly_at(each / first) for each in others)]),
+            np.log([each.return_level(RETURN_PERIOD) for each in extremes]),
+        )
+
     @cached_property
-    def _on_reduced(self) -> Array:
-        """(structure, row): logs of the damage at three stress levels and of the loads, the nominal structure last."""
-        pile, effects, rows = self.pile, self.effects, []
-        stress = pile.weld_stress(self.cans)[0][0]
-        factors = np.r_[self.uncertainty.stress.from_standard(_STRESS_LEVELS), 1]
-        for structure in [*self.uncertainty.structures[0], (1.0, 1.0)]:
-            spectra = pile.spectra(self.cans, self.reduced, self.wave_loads, *structure)
-            damage = [Damage(spectra, factor * stress, pile.curves, effects.points).yearly[:, 0] for factor in factors]
-            loads = [
-                each.return_level(RETURN_PERIOD)
-                for each in pile.extremes(spectra, self.ratios.peaks, self.ratios.steepening)
-            ]
-            rows.append(np.log(np.concatenate([*damage, *loads])))
-        return np.array(rows)
+    def _nominal(self) -> tuple[Array, Array]:
+        return self._on_reduced((1.0, 1.0), np.ones(1))
+
+    @cached_property
+    def _changes(self) -> tuple[Array, Array]:
+        """Of those two logs from the nominal ones, with a first axis for the soil's stiffness and the damping."""
+        factors = self.uncertainty.stress.from_standard(_STRESS_LEVELS)
+        damage, loads = zip(*(self._on_reduced(each, factors) for each in self.uncertainty.structures[0]), strict=True)
+        return np.array(damage) - self._nominal[0], np.array(loads) - self._nominal[1]
 
     @property
     def reduction_error(self) -> float:
         """The reduced set's largest relative error, in a 50-year load or in the stress that gives a weld's damage."""
-        n, effects = self.pile.n_cans, self.effects
-        damage = np.log(effects.damage.yearly[np.arange(n), effects.points])
-        errors = (self._on_reduced[-1, 3 * n : 4 * n] - damage) / FATIGUE_SLOPE
-        return float(np.abs(np.r_[errors, self._on_reduced[-1, 4 * n :] - np.log(effects.loads[0].ravel())]).max())
+        (damage,), loads = self._nominal
+        errors = self._where_welds_fail(damage - np.log(self.effects.damage.yearly)) / FATIGUE_SLOPE
+        return float(np.abs(np.r_[errors, (loads - np.log(self.effects.loads[0])).ravel()]).max())
+
+    @cached_property
+    def _by_point(self) -> Array:
+        """(weld, point, structure, stress node): the log of the damage over the lifetime."""
+        stress = self.uncertainty.stress
+        known, wanted = (np.vander(np.log(stress.from_standard(u)), 3) for u in (_STRESS_LEVELS, _NODES))
+        changes = np.einsum("nl,slwp->wpsn", wanted @ np.linalg.pinv(known), self._changes[0])
+        return changes + self.effects.by_point[..., None, None]
 
     @cached_property
     def _log_damage(self) -> Array:
-        """(weld, structure, stress node), over the lifetime."""
-        n, stress = self.pile.n_cans, self.uncertainty.stress
-        changes = self._on_reduced[:-1, : 3 * n].reshape(-1, 3, n) - self._on_reduced[-1, 3 * n : 4 * n]
-        known, wanted = (np.vander(np.log(stress.from_standard(u)), 3) for u in (_STRESS_LEVELS, _NODES))
-        return (wanted @ np.linalg.pinv(known) @ changes + self.effects.log_damage[0]).transpose(2, 0, 1)
+        """At the worst point for each structure: with little damping it can be another than the nominal one."""
+        return self._by_point.max(axis=1)
+
+    def _failed(self, log_damage: Array) -> Array:
+        """The chance of failure at any time in the life."""
+        failed = ndtr(self.uncertainty.tolerable_damage.to_standard(np.exp(log_damage)))
+        return failed @ _WEIGHTS @ self.uncertainty.structures[1]
+
+    def _where_welds_fail(self, by_point: Array) -> Array:
+        return by_point[np.arange(len(by_point)), self._failed(self._by_point).argmax(axis=1)]
 
     def _by_limit_state(self, by_output: Array) -> Array:
         """Each ultimate limit state takes the output at its can's foot, or else the mudline's moment."""
@@ -162,7 +180,7 @@ class Assessment:
     def _annual_maxima(self) -> Array:
         """(situation, ultimate limit state, node), over the 50-year load."""
         n, weights, quantiles = self.pile.n_cans, self.uncertainty.structures[1], []
-        changes = (self._on_reduced[:-1, 4 * n :] - self._on_reduced[-1, 4 * n :]).T.reshape(2, n + 1, -1)
+        changes = self._changes[1].transpose(1, 2, 0)
         for extremes, loads, shifts in zip(self.effects.extremes, self.effects.loads[0], changes, strict=True):
             rates = np.array([extremes.rates(loads * np.exp(level)).sum(axis=0) for level in _LOAD_LEVELS])
             for levels, shift in zip(ndtri_exp(-rates.clip(1e-200, 30)).T, shifts, strict=True):
@@ -209,8 +227,7 @@ class Assessment:
     @property
     def beta_lifetime(self) -> float:
         """Of the worst weld, for failure at any time in its life."""
-        failed = ndtr(self.uncertainty.tolerable_damage.to_standard(np.exp(self._log_damage)))
-        return float(beta_of(failed @ _WEIGHTS @ self.uncertainty.structures[1]).min())
+        return float(beta_of(self._failed(self._log_damage)).min())
 
     @cached_property
     def beta_system(self) -> float:
@@ -239,7 +256,7 @@ class Assessment:
         raised = self.pile.extremes(effects.spectra, ratios.peaks * (1 + ratios.peak_error), ratios.steepening)
         loads = np.log([each.return_level(RETURN_PERIOD) for each in raised] / effects.loads[0])
         sources = [
-            (ratios.damage_error[np.arange(n), effects.points], 0 * loads),
+            (self._where_welds_fail(ratios.damage_error), 0 * loads),
             *((np.zeros(n), only[:, None] * loads) for only in np.eye(2)),
             effects.spectra.cases.errors or (np.zeros(n), 0 * loads),
         ]

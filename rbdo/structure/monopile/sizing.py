@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rbdo.arrays import Array
+from rbdo.optimization.integers import cheapest_integers
 from rbdo.optimization.nlp import Optimum, minimize
 from rbdo.progress import Callback, Step, silent
 from rbdo.structure.beam import COMPLEX_STEP
@@ -24,6 +25,7 @@ SHORTFALL = 0.05  # of the verified β, beyond which the design is corrected
 TOLERANCE = 2e-3  # on a margin, which is a share of a load or a size
 _CLIMATE_SAMPLES = 6
 _FIRST_BATCHES = (144, 32, 48)
+_SHARP = 0.02  # a blur that leaves a step of one plate size its whole stress
 _ROUNDING_ROOM = 0.012  # under the highest frequency, which thicker walls raise
 
 Goal = Callable[[Assessment], Array]  # the reserve of each limit state
@@ -64,12 +66,12 @@ def all_margins(effects: Effects) -> Array:
     return np.hstack([effects.margins(), *effects.requirements().values()])
 
 
-def smooth_margins(assessment: Assessment, cans: Cans, nominal: bool = False) -> Array:
+def smooth_margins(assessment: Assessment, cans: Cans, nominal: bool = False, blur: float = 1.0) -> Array:
     """What the optimiser sees of other cans near an assessed design: unless `nominal`, about where failures lie."""
     structure = (1.0, 1.0) if nominal else assessment.uncertainty.structure_at(-0.7, -0.7)
     spectra = assessment.pile.spectra(cans, assessment.reduced, assessment.wave_loads, *structure)
     stress_factor = 1.0 if nominal else assessment.stress_factor
-    return all_margins(Effects(assessment.pile, cans, spectra, assessment.ratios, stress_factor, blur=1.0))
+    return all_margins(Effects(assessment.pile, cans, spectra, assessment.ratios, stress_factor, blur))
 
 
 def by_partial_factors(assessment: Assessment) -> Array:
@@ -144,10 +146,10 @@ class Sizer:
             target += np.clip(assessment.betas.min() - assessment.beta_system, 0, 1.2)
         return assessment.reserves(target)
 
-    def _offsets(self, assessment: Assessment, goal: Goal) -> Array:
+    def _offsets(self, assessment: Assessment, goal: Goal, blur: float = 1.0) -> Array:
         """What makes the smooth margins equal the true reserves at this design."""
         exact = np.r_[goal(assessment), *(each[0] for each in assessment.effects.requirements().values())]
-        return exact - smooth_margins(assessment, assessment.cans, goal is by_partial_factors)[0]
+        return exact - smooth_margins(assessment, assessment.cans, goal is by_partial_factors, blur)[0]
 
     def _solve(
         self, space: Space, design: Array, assessment: Assessment, goal: Goal, reach: float, stage: str
@@ -220,24 +222,36 @@ class Sizer:
         return design, False
 
     def round(self, space: Space, design: Array, cases: Cases, ratios: Ratios, goal: Goal) -> Assessment:
-        """Up to plate sizes, and then down again wherever the stiffer whole has left a plate size to spare."""
-        design, assessment = self._round_up(space, design, cases, ratios, goal)
-        if not (step := self.settings.plate_step):
-            return assessment
-        nominal, offsets, n = goal is by_partial_factors, self._offsets(assessment, goal), space.n_cans
-        floor = np.minimum(smooth_margins(assessment, assessment.cans, nominal)[0] + offsets, 0) - TOLERANCE / 4
-        # Neighbours go together too, since a new step between them would concentrate the stress.
-        for cans in [slice(4 + first, 4 + first + count) for count in (3, 2, 1) for first in range(n - count + 1)]:
-            trial = design.copy()
-            if np.exp(design[cans]).min() - step >= space.thickness_bounds[0] - 1e-9:
-                trial[cans] = np.log(np.exp(design[cans]) - step)
-                if (smooth_margins(assessment, space.cans(trial), nominal)[0] + offsets >= floor).all():
-                    design = trial
-        return self._round_up(space, design, cases, ratios, goal)[1]
+        """To the lightest plate sizes that hold. They are chosen together, since a step concentrates the stress."""
+        design = space.rounded(design, self.settings.plate_step, self.pile.rules.thickness_step)
+        for again in range(3 if self.settings.plate_step else 0):
+            assessment = self.assess(space.cans(design), cases, ratios)
+            if again and goal(assessment).min() >= -TOLERANCE and not unmet(assessment):
+                return assessment
+            if (lighter := self._lightest_near(space, design, assessment, goal)) is None:
+                break
+            design = lighter
+        return self._round_up(space, design, cases, ratios, goal)
 
-    def _round_up(
-        self, space: Space, design: Array, cases: Cases, ratios: Ratios, goal: Goal
-    ) -> tuple[Array, Assessment]:
+    def _lightest_near(self, space: Space, design: Array, assessment: Assessment, goal: Goal) -> Array | None:
+        """Sizes as counts of their units. The diameters and the length may move a little, to suit the plates."""
+        units, nominal = space.units(self.settings.plate_step), goal is by_partial_factors
+        offsets, start = self._offsets(assessment, goal, _SHARP), np.round(np.exp(design) / units)
+
+        def margins(counts: Array) -> tuple[Array, Callable[[], Array]]:
+            x = np.log(units * counts)
+            stepped = smooth_margins(assessment, space.cans(x, stepped=True), nominal, _SHARP)
+            by_logs = np.vstack([stepped.imag.T / COMPLEX_STEP, 10 * space.narrowing])
+            return np.r_[stepped[0].real + offsets, 10 * space.narrowing @ x], lambda: by_logs / counts
+
+        reach = np.r_[np.ceil(0.01 * start[:4]), np.full(space.n_cans, 3), 5]
+        least, most = np.round(np.exp(space.bounds) / units, 6)
+        lower, upper = np.maximum(start - reach, np.ceil(least)), np.minimum(start + reach, np.floor(most))
+        prices = space.cans(design, stepped=True).volume.sum(axis=1).imag / COMPLEX_STEP / start
+        counts = cheapest_integers(prices, margins, start, lower, upper, TOLERANCE / 2)
+        return None if counts is None else np.log(units * counts)
+
+    def _round_up(self, space: Space, design: Array, cases: Cases, ratios: Ratios, goal: Goal) -> Assessment:
         """A thicker wall can raise the stress in the weld beside it, so short cans get further plate sizes."""
         step, rules, n = self.settings.plate_step, self.pile.rules, space.n_cans
         for attempts_left in range(5, -1, -1):
@@ -252,7 +266,7 @@ class Sizer:
             if not (step and weak.any() and attempts_left):
                 break
             design = np.r_[design[:4], np.log(walls + step * weak), design[-1]]
-        return design, assessment
+        return assessment
 
     def size(self, space: Space, start: Array, only_factors: bool = False) -> Result:
         goal, cases = by_partial_factors if only_factors else self._to_target, self.cases(0)

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.stats import norm, qmc
 
 from experiments.runner import prepare
 from rbdo.probability.distributions import Constant
@@ -11,7 +12,7 @@ from rbdo.structure.modes import natural_frequencies
 from rbdo.structure.monopile.checks import Ratios
 from rbdo.structure.monopile.foundation import equivalent_fixity
 from rbdo.structure.monopile.long_term import Damage
-from rbdo.structure.monopile.reliability import Uncertainty
+from rbdo.structure.monopile.reliability import Assessment, Uncertainty
 from rbdo.structure.monopile.sizing import Sizer, smooth_margins
 
 
@@ -53,25 +54,34 @@ def test_the_weighted_cases_stand_for_the_climate(design):
     assert cases.weight @ (cases.conditions["hs"] > site.return_value("hs", 50)) == approx(site.exceedance(50), rel=0.4)
 
 
-def test_fatigue_beta_agrees_with_plain_monte_carlo(design):
+def test_fatigue_beta_of_every_weld_agrees_with_sampling(design):
     pile, variables, rng = design.pile, design.uncertainty.variables, np.random.default_rng(0)
-    weld, stress, failed = design.betas[: pile.n_cans].argmin(), pile.weld_stress(design.cans)[0][0], np.zeros(2)
+    stress, levels = pile.weld_stress(design.cans)[0][0], np.linspace(0.5, 2.2, 7)
+    # Scaled so that all points of a weld have one nominal damage: the one that needs damping most must then govern.
+    nominal = design.effects.damage.yearly
+    even = 0.2 / 25 / nominal
+    cases = design.effects.spectra.cases
+    design = Assessment(pile, design.uncertainty, design.cans, cases, replace(design.ratios, damage=even), 600)
 
-    def damage(spectra, factor):
-        return Damage(spectra, factor * stress, pile.curves, design.effects.points).yearly[weld, 0]
+    def damage(*structure):
+        return Damage(pile.spectra(design.cans, design.reduced, design.wave_loads, *structure), stress, pile.curves)
 
-    def draw(name, n=None):
-        return variables[name].from_standard(rng.standard_normal(n))
+    def draw(name, n):
+        return variables[name].from_standard(norm.ppf((rng.permutation(n) + rng.random(n)) / n))
 
-    whole = damage(design.effects.spectra, 1) / damage(pile.spectra(design.cans, design.reduced, design.wave_loads), 1)
-    levels = np.linspace(0.5, 2.2, 9)
-    for _ in range(100):
-        spectra = pile.spectra(design.cans, design.reduced, design.wave_loads, draw("soil_stiffness"), draw("damping"))
-        logs = np.log([whole * damage(spectra, level) for level in levels])
-        yearly = np.exp(np.interp(np.log(draw("X_W", 20_000) * draw("X_SCF", 20_000)), np.log(levels), logs))
-        life = draw("Delta", 20_000) * 10 ** (0.4 + draw("log_K", 20_000)) / yearly
-        failed += np.mean(life < 24) / 100, np.mean(life < 25) / 100
-    assert design.pf()[weld] == approx((failed[1] - failed[0]) / (1 - failed[0]), rel=0.15)
+    whole, failed, n = even * nominal / damage().yearly, np.zeros((2, pile.n_cans)), 10_000
+    # Failures gather in soft soil with little damping, so the structures are sampled there and weighted.
+    centre = np.array([-1.2, -0.5])
+    points = norm.ppf(qmc.Sobol(2, seed=0).random(64), centre, 1.2)
+    weights = (norm.pdf(points) / norm.pdf(points, centre, 1.2)).prod(axis=1) / len(points)
+    for (soil, damping), weight in zip(points, weights, strict=True):
+        each = damage(variables["soil_stiffness"].from_standard(soil), variables["damping"].from_standard(damping))
+        logs = np.log([(whole * each.yearly_at(level)).max(axis=1) for level in levels])
+        factor, tolerable = draw("X_W", n) * draw("X_SCF", n), draw("Delta", n) * 10 ** (0.4 + draw("log_K", n))
+        life = tolerable / np.exp([np.interp(np.log(factor), np.log(levels), weld) for weld in logs.T])
+        failed += weight * np.array([np.mean(life < 24, axis=1), np.mean(life < 25, axis=1)])
+    sampled = (failed[1] - failed[0]) / (1 - failed[0])
+    assert design.pf()[: pile.n_cans] == approx(sampled, rel=0.15)
 
 
 def test_ultimate_beta_agrees_with_plain_monte_carlo(design):

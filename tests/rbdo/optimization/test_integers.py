@@ -1,0 +1,28 @@
+from itertools import product
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from rbdo.optimization.integers import cheapest_integers
+
+LOWER, UPPER = np.ones(4), np.full(4, 8.0)
+
+
+def springs_in_series(flexibilities):
+    """Concave margins: each row's deflection is at most 1."""
+    return lambda counts: (1 - flexibilities @ (1 / counts), lambda: flexibilities / counts**2)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_cheapest_whole_numbers_are_those_of_an_exhaustive_search(seed):
+    rng = np.random.default_rng(seed)
+    prices, margins = rng.uniform(1, 3, 4), springs_in_series(rng.uniform(0.2, 1.8, (3, 4)))
+    holding = [each for each in np.array(list(product(range(1, 9), repeat=4))) if margins(each)[0].min() >= 0]
+    found = cheapest_integers(prices, margins, UPPER, LOWER, UPPER, 1e-6)
+    assert margins(found)[0].min() >= -1e-6
+    assert prices @ found == approx(min(np.array(holding) @ prices), rel=2e-4)
+
+
+def test_there_is_no_answer_where_the_largest_sizes_fail():
+    assert cheapest_integers(np.ones(4), springs_in_series(np.full((1, 4), 2.1)), LOWER, LOWER, UPPER, 1e-6) is None
