@@ -42,7 +42,7 @@ def _at(content: dict[str, Any], point: dict[str, Any]) -> dict[str, Any]:
     for key, value in point.items():
         assign(changed, key, deepcopy(value))
     described = ", ".join(f"{key}={label(value)}" for key, value in point.items()) or "as given"
-    return changed | {"name": f"{changed['name']}: {described}"}
+    return changed | {"name": f"{described} ({changed['name']})"}  # what differs first, since lists cut long names
 
 
 def _identity(job: Job) -> str:
@@ -108,7 +108,10 @@ class SweepJob(Job):
                 self.refusals[index] = str(error)
         if first is None:
             raise InputError(self.refusals[0])
-        self._first, self.study = first, base.model_copy(update={"sweep": self.keys.model_dump(exclude_none=True)})
+        whole_sweep: dict[str, Any] = {"sweep": self.keys.model_dump(exclude_none=True)}
+        if "site" in self.keys.values:
+            whole_sweep["site"] = None  # or a search for one site's runs would find the sweep of all
+        self._first, self.study = first, base.model_copy(update=whole_sweep)
         self.caveats = [f"Point {index} is not valid. {reason}" for index, reason in list(self.refusals.items())[:5]]
 
     def input_files(self) -> dict[str, Path]:

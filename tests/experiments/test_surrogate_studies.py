@@ -140,6 +140,14 @@ def test_other_sweeps(rbdo, write, workspace, method, n_points, plot):
     assert results["beta"].tolist() == pytest.approx((results["variables.R.mean"] - 4) / 2)
 
 
+@pytest.mark.slow
+def test_a_sweep_over_sites_belongs_to_none_of_them(rbdo, write, workspace):
+    run = rbdo("run", write("s.toml", SWEEP + 'site = ["german-bight", "us-gulf"]'), "--json").json
+    assert "site" not in run["tags"] and "site" not in run["params"]
+    assert {child["tags"]["site"] for child in run["children"]} == {"german-bight", "us-gulf"}
+    assert rbdo("replay", run["run_id"]).status == 0
+
+
 def test_an_unknown_swept_key_is_status_2(rbdo, write):
     result = rbdo("run", write("s.toml", SWEEP + "target_cv = [0.1, 0.2]"))
     assert result.status == 2 and "Did you mean target_cov?" in result.err and not Path("rbdo-workspace").exists()

@@ -43,6 +43,12 @@ def _cans(outcome: Outcome) -> Table:
     return Table([*columns, "β fatigue", "β ultimate", "Governed by"], rows, "design.csv has these in full.")
 
 
+def _standing(outcome: Outcome, requirement: str, margin: float) -> str:
+    if margin < -5 * TOLERANCE:
+        return "broken"
+    return "holds the design" if requirement in outcome.active else "at its limit" if margin < TOLERANCE else "met"
+
+
 def _limit_states(outcome: Outcome) -> list[Block]:
     verified, rows = outcome.verified, []
     errors, predicted = by_kind(verified.standard_errors), by_kind(outcome.result.predicted.betas)
@@ -62,11 +68,7 @@ def _limit_states(outcome: Outcome) -> list[Block]:
         ["all, as a series system", "", _beta(outcome.result.predicted.beta_system), _beta(verified.beta_system), ""]
     )
     needs = [
-        [
-            name,
-            f"{margins.min():+.1%}",
-            "broken" if margins.min() < -5 * TOLERANCE else "holds the design" if name in outcome.active else "met",
-        ]
+        [name, f"{margins.min():+.1%}", _standing(outcome, name, margins.min())]
         for name, margins in verified.effects.requirements().items()
     ]
     return [

@@ -15,7 +15,7 @@ from rbdo.structure.monopile.checks import MODES, SHORTEST_EMBEDMENT, SITUATIONS
 from rbdo.structure.monopile.foundation import equivalent_fixity
 from rbdo.structure.monopile.geometry import Cans
 from rbdo.structure.monopile.reliability import HIGHEST_BETA, Assessment
-from rbdo.structure.monopile.sizing import TOLERANCE, Result, unmet
+from rbdo.structure.monopile.sizing import TOLERANCE, Result, all_margins, unmet
 
 CAN_KINDS = ("fatigue", *MODES)
 KINDS = (*CAN_KINDS, "lateral_capacity")
@@ -120,6 +120,7 @@ class Outcome:
         )
         if result.by_factors:
             metrics["partial_factors.mass_kg"] = self.mass(result.by_factors.cans)
+            metrics["partial_factors.constraint_violation"] = max(0, -all_margins(result.by_factors.effects).min())
             metrics["partial_factors.beta"] = result.by_factors.betas.min()
             metrics["partial_factors.beta_system"] = result.by_factors.beta_system
         for name, loads in zip(SITUATIONS, effects.loads[0], strict=True):
