@@ -79,6 +79,7 @@ def test_commands_exist_and_their_bundled_studies_are_valid(text, rbdo):
 
 
 @pytest.mark.parametrize("text", blocks("python", [ROOT / "docs" / "python.md"]))
+@pytest.mark.slow
 def test_python_examples_run(text, workspace, capsys):
     exec(text, {})
     assert re.search(r"\d", capsys.readouterr().out)

@@ -48,7 +48,8 @@ def jonswap_shape(frequency: Array, tp: Array | float, peak_enhancement: float) 
     """The JONSWAP spectrum up to a constant factor."""
     ratio = frequency * tp
     width = np.where(ratio <= 1, 0.07, 0.09)
-    return ratio**-5 * np.exp(-1.25 * ratio**-4) * peak_enhancement ** np.exp(-0.5 * ((ratio - 1) / width) ** 2)
+    tail, peak = 1 / (ratio**2) ** 2, np.exp(-0.5 * np.minimum(((ratio - 1) / width) ** 2, 100))
+    return tail / ratio * np.exp(np.log(peak_enhancement) * peak - 1.25 * tail)
 
 
 def wave_number(angular_frequency: Array, depth: float) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 
 from rbdo.arrays import Array
-from rbdo.structure.rainflow import pair_reversals
+from rbdo.structure.rainflow import pair_reversals, power
 from rbdo.structure.sections import elastic_modulus, tube_area
 
 _CORNER = 0.02  # half-width of the rounded corner in the thickness correction, in log thickness
@@ -56,15 +56,6 @@ def stress_coefficients(diameter: Array, thickness: Array, curve: SNCurve) -> tu
     return factor / elastic_modulus(diameter, thickness), factor / tube_area(diameter, thickness)
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
-def _power(base: float, exponent: float) -> float:
-    if exponent == 3:
-        return base * base * base
-    if exponent == 5:
-        return base * base * base * base * base
-    return base**exponent
-
-
 @njit(cache=True, nogil=True, fastmath=True)
 def miner_sums(
     fore_aft: Array,
@@ -94,8 +85,8 @@ def miner_sums(
         summed = 0.0
         for cycle in range(total):
             change = stress[ends[cycle]] - stress[starts[cycle]]
-            steep = steep_constant * _power(abs(change), steep_slope)
-            flat = flat_constant * _power(abs(change), flat_slope)
+            steep = steep_constant * power(abs(change), steep_slope)
+            flat = flat_constant * power(abs(change), flat_slope)
             share = min(steep, flat) * (1.0 if cycle < full else 0.5)
             summed += share
             if len(weights):

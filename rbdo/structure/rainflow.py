@@ -33,14 +33,21 @@ def pair_reversals(series: Array, stack: Array, starts: Array, ends: Array) -> t
         first += 1
     if first >= n:
         return 0, 0
-    # Reversals are found with no branch, since they come at random.
+    # There is no branch on a reversal, since they come at random.
     stack[0], found = 0, one
     rising = series[first] > series[0]
-    for i in range(np.uint64(first), np.uint64(n - 1)):
-        now = (series[i + one] > series[i]) | ((series[i + one] == series[i]) & rising)
-        stack[found] = i
-        found += np.uint64(now != rising)
-        rising = now
+    # Samples are read ahead, so that no step waits for the write of the step before.
+    last = np.uint64(n - 1)
+    following, second, third = series[first], series[min(first + 1, n - 1)], series[min(first + 2, n - 1)]
+    fourth = series[min(first + 3, n - 1)]
+    for i in range(np.uint64(first), last):
+        current, following, second, third = following, second, third, fourth
+        fourth = series[min(i + np.uint64(4), last)]
+        if following != current:
+            now = following > current
+            stack[found] = i
+            found += np.uint64(now != rising)
+            rising = now
     stack[found] = n - 1
 
     # Four-point rule. The stack grows over the reversals that it has already taken.
@@ -64,21 +71,48 @@ def pair_reversals(series: Array, stack: Array, starts: Array, ends: Array) -> t
     return np.int64(full), np.int64(full + height - one)
 
 
-def count_cycles(series: ArrayLike) -> Cycles:
+@njit(cache=True, nogil=True, inline="always")
+def power(base: float, exponent: float) -> float:
+    """The usual slopes of S-N curves by multiplication, which is many times faster."""
+    if exponent == 3:
+        return base * base * base
+    if exponent == 4:
+        return base * base * base * base
+    if exponent == 5:
+        return base * base * base * base * base
+    if exponent == 10:
+        return (base * base * base * base * base) ** 2
+    return base**exponent
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _norm_of_ranges(series: Array, starts: Array, ends: Array, full: int, slope: float) -> float:
+    largest = 0.0  # ranges are scaled by it, so that a steep slope does not overflow
+    for cycle in range(full, len(starts)):  # it is always in the residue
+        largest = max(largest, abs(series[starts[cycle]] - series[ends[cycle]]))
+    summed = 0.0
+    for cycle in range(len(starts)):
+        share = power(abs(series[starts[cycle]] - series[ends[cycle]]) / largest, slope)
+        summed += share if cycle < full else share / 2
+    return largest * summed ** (1 / slope)
+
+
+def _paired(series: ArrayLike) -> tuple[Array, Array, Array, int]:
     values = np.ascontiguousarray(series, dtype=float)
     if values.ndim != 1 or not np.isfinite(values).all():
         raise InputError("Cycles can be counted only in one series of finite numbers.")
     stack, starts, ends = np.empty((3, len(values)), np.uint32)
     full, total = pair_reversals(values, stack, starts, ends)
-    counts = np.ones(total)
+    return values, starts[:total], ends[:total], full
+
+
+def count_cycles(series: ArrayLike) -> Cycles:
+    values, starts, ends, full = _paired(series)
+    counts = np.ones(len(starts))
     counts[full:] = 0.5
-    return Cycles(np.abs(values[starts[:total]] - values[ends[:total]]), counts, starts[:total], ends[:total])
+    return Cycles(np.abs(values[starts] - values[ends]), counts, starts, ends)
 
 
 def damage_equivalent_load(series: ArrayLike, slope: float, n_cycles: float) -> float:
     """The range that does the series' damage in `n_cycles`: (Σ n · range^m / N)^(1/m)."""
-    cycles = count_cycles(series)
-    if not len(cycles.ranges):
-        return 0.0
-    largest = cycles.ranges.max()  # scaled, so that a steep slope does not overflow
-    return float(largest * (cycles.counts @ (cycles.ranges / largest) ** slope / n_cycles) ** (1 / slope))
+    return float(_norm_of_ranges(*_paired(series), float(slope)) / np.float64(n_cycles) ** (1 / slope))

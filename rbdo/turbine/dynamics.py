@@ -108,11 +108,25 @@ def _from_table(table: Array, strip: int, pitch_deg: float, inflow: float) -> tu
 
 
 @njit(cache=True, nogil=True, fastmath=True, inline="always", error_model="numpy")
+def _angle(y: float, x: float) -> float:
+    """arctan2 to 2e-8, since the library's takes longer than all else on an idling strip."""
+    small, large = min(abs(x), abs(y)), max(abs(x), abs(y)) + 1e-300
+    turned = small > (2**0.5 - 1) * large  # by 45°, to where the series converges fast
+    t = (small - large) / (small + large) if turned else small / large
+    u = t * t
+    angle = t * (1 - u * (1 / 3 - u * (1 / 5 - u * (1 / 7 - u * (1 / 9 - u * (1 / 11 - u * (1 / 13 - u / 15)))))))
+    angle += np.pi / 4 * turned
+    angle = np.pi / 2 - angle if abs(y) > abs(x) else angle
+    angle = np.pi - angle if x < 0 else angle
+    return -angle if y < 0 else angle
+
+
+@njit(cache=True, nogil=True, fastmath=True, inline="always", error_model="numpy")
 def _from_polar(
     lifts: Array, drags: Array, strip: int, setting_deg: float, normal: float, tangential: float
 ) -> tuple[float, float]:
     """Force coefficients with no induction, for a rotor that hardly turns or a reversed flow."""
-    position = np.degrees(np.arctan2(normal, tangential)) - setting_deg + 180
+    position = np.degrees(_angle(normal, tangential)) - setting_deg + 180
     position -= 360 * np.floor(position / 360)
     below = min(int(position), 359)
     share = position - below
@@ -167,7 +181,8 @@ def step_rotor(
     dt, n_strips = time_step, len(rotor.radius)
     radius, area, chord, ring, table = rotor.radius, rotor.area, rotor.chord, rotor.ring, rotor.table
     lifts, drags, twist_deg = rotor.lift, rotor.drag, rotor.twist_deg
-    shape, slope, modal_mass, modal_moment = modes.shape, modes.slope, modes.mass, modes.moment
+    shape, slope = modes.shape.transpose(0, 2, 1).copy(), modes.slope.transpose(0, 2, 1).copy()
+    modal_mass, modal_moment = modes.mass, modes.moment
     frequency, stiffening, tip = modes.frequency, modes.stiffening, modes.tip
     profile, rings, across = inflow.profile, inflow.rings, inflow.across
     cos_tilt, sin_tilt = np.cos(rotor.tilt), np.sin(rotor.tilt)
@@ -182,6 +197,9 @@ def step_rotor(
     lagged = np.zeros((3, n_strips, 3))
     terms, ring_wind = np.zeros((2 * N_HARMONICS + 1, N_RINGS)), np.zeros(N_RINGS)
     cosines, sines = np.zeros(3), np.zeros(3)
+    winds, leans = np.zeros(n_strips), np.zeros(n_strips)
+    normals, tangentials = np.zeros(n_strips), np.zeros(n_strips)
+    c_normals, c_tangentials = np.zeros(n_strips), np.zeros(n_strips)
 
     speed, pitch, azimuth, spin_up = start.rotor_speed, start.pitch, 0.0, 0.0
     filtered = speed * gear
@@ -230,15 +248,17 @@ def step_rotor(
             v1 = velocity[b, 1] + dt / 2 * acceleration[b, 1]
             v2 = velocity[b, 2] + dt / 2 * acceleration[b, 2]
             f0 = f1 = f2 = blade_normal = blade_tangential = blade_radial = blade_moment = 0.0
+            # Look-ups have loops of their own, so that the arithmetic between them is vectorised.
             for s in range(n_strips):
-                r = radius[s]
-                level = (r * cos + radius[-1]) * profile_scale
+                level = (radius[s] * cos + radius[-1]) * profile_scale
                 below = np.uint32(level)
                 mean = profile[below] + (level - below) * (profile[below + np.uint32(1)] - profile[below])
-                along = inflow.speed * mean + ring_wind[np.uint32(ring[s])]
+                winds[s] = inflow.speed * mean + ring_wind[np.uint32(ring[s])]
+            for s in range(n_strips):
+                r, along = radius[s], winds[s]
                 wind_x, wind_y = along * cos_yaw - lateral * sin_yaw, along * sin_yaw + lateral * cos_yaw
-                flap = q0 * shape[0, s, 0] + q1 * shape[1, s, 0] + q2 * shape[2, s, 0]
-                edge = q0 * shape[0, s, 1] + q1 * shape[1, s, 1] + q2 * shape[2, s, 1]
+                flap = q0 * shape[0, 0, s] + q1 * shape[1, 0, s] + q2 * shape[2, 0, s]
+                edge = q0 * shape[0, 1, s] + q1 * shape[1, 1, s] + q2 * shape[2, 1, s]
                 deflection = flap * cos_pitch - edge * sin_pitch
                 if inflow.periodic_loads and rotor.hub_z + r * cos < 0:
                     # Potential flow round the tower.
@@ -252,16 +272,18 @@ def step_rotor(
                 air_along = wind_x * cos_tilt - vertical * sin_tilt - moving_along - tilting * r * cos
                 air_up = wind_x * sin_tilt + vertical * cos_tilt - moving_up
                 air_y = wind_y - sway
-                lean = sin_cone - cos_pitch * (q0 * slope[0, s, 0] + q1 * slope[1, s, 0] + q2 * slope[2, s, 0])
-                lean += sin_pitch * (q0 * slope[0, s, 1] + q1 * slope[1, s, 1] + q2 * slope[2, s, 1])
+                lean = sin_cone - cos_pitch * (q0 * slope[0, 0, s] + q1 * slope[1, 0, s] + q2 * slope[2, 0, s])
+                lean += sin_pitch * (q0 * slope[0, 1, s] + q1 * slope[1, 1, s] + q2 * slope[2, 1, s])
                 upright = 1 - lean * lean / 2
-                flap = v0 * shape[0, s, 0] + v1 * shape[1, s, 0] + v2 * shape[2, s, 0]
-                edge = v0 * shape[0, s, 1] + v1 * shape[1, s, 1] + v2 * shape[2, s, 1]
+                flap = v0 * shape[0, 0, s] + v1 * shape[1, 0, s] + v2 * shape[2, 0, s]
+                edge = v0 * shape[0, 1, s] + v1 * shape[1, 1, s] + v2 * shape[2, 1, s]
                 normal = air_along * upright + (air_up * cos - air_y * sin) * lean
                 normal -= flap * cos_pitch - edge * sin_pitch
                 tangential = speed * r * cos_cone + air_up * sin + air_y * cos
                 tangential += flap * sin_pitch + edge * cos_pitch
-
+                normals[s], tangentials[s], leans[s] = normal, tangential, lean
+            for s in range(n_strips):
+                normal, tangential = normals[s], tangentials[s]
                 if start.state == OPERATING and normal > 0 and tangential > 0:
                     ratio = normal / (normal + tangential)
                     c_normal, c_tangential = _from_table(table, s, pitch_deg, ratio)
@@ -280,17 +302,19 @@ def step_rotor(
                 else:
                     setting = pitch_deg + twist_deg[s]
                     c_normal, c_tangential = _from_polar(lifts, drags, s, setting, normal, tangential)
-                pressure = 0.5 * AIR_DENSITY * (normal * normal + tangential * tangential) * area[s]
-                push, drive = pressure * c_normal, pressure * c_tangential
+                c_normals[s], c_tangentials[s] = c_normal, c_tangential
+            for s in range(n_strips):
+                pressure = 0.5 * AIR_DENSITY * (normals[s] ** 2 + tangentials[s] ** 2) * area[s]
+                push, drive = pressure * c_normals[s], pressure * c_tangentials[s]
                 flap, edge = push * cos_pitch + drive * sin_pitch, drive * cos_pitch - push * sin_pitch
-                f0 += flap * shape[0, s, 0] + edge * shape[0, s, 1]
-                f1 += flap * shape[1, s, 0] + edge * shape[1, s, 1]
-                f2 += flap * shape[2, s, 0] + edge * shape[2, s, 1]
-                blade_normal += push * upright
-                blade_radial += push * lean
+                f0 += flap * shape[0, 0, s] + edge * shape[0, 1, s]
+                f1 += flap * shape[1, 0, s] + edge * shape[1, 1, s]
+                f2 += flap * shape[2, 0, s] + edge * shape[2, 1, s]
+                blade_normal += push * (1 - leans[s] ** 2 / 2)
+                blade_radial += push * leans[s]
                 blade_tangential += drive
-                blade_moment += push * r
-                torque += drive * r * cos_cone
+                blade_moment += push * radius[s]
+                torque += drive * radius[s] * cos_cone
             modal_force[b, 0], modal_force[b, 1], modal_force[b, 2] = f0, f1, f2
             thrust += blade_normal
             force_up += blade_radial * cos - blade_tangential * sin

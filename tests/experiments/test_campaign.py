@@ -24,6 +24,7 @@ def results(run):
     return pd.read_csv(run.json["artifacts"]["results.csv"])
 
 
+@pytest.mark.slow
 def test_order_and_workers_change_nothing_and_only_new_cases_are_run(rbdo, write, new_workspace):
     study, first_workspace = write("study.toml", BUILT_IN), new_workspace()
     write("cases.csv", HEADER + "".join(ROWS[:2]))

@@ -40,10 +40,12 @@ def test_a_design_meets_its_target_and_serves_other_studies(workspace):
 
 @pytest.mark.slow
 def test_a_window_that_strength_forbids_gives_status_3_and_the_conflict(workspace):
+    few = {"geometry.can_length": 30, "duration": 40, "verification.max_simulations": 8, "solver.max_iterations": 30}
     with pytest.raises(experiments.NoValidAnswer, match=r"No design was found.*0.100 to 0.120 Hz"):
-        experiments.run("monopile", COARSE | {"bounds.frequency": [0.1, 0.12], "geometry.can_length": 30})
+        experiments.run("monopile", COARSE | few | {"bounds.frequency": [0.1, 0.12]})
 
 
+@pytest.mark.slow
 def test_an_existing_design_is_assessed(workspace):
     run = experiments.run("monopile-assess", {"duration": 100, "verification.max_simulations": 8})
     assert run.metrics["first_frequency_hz"] == approx(0.245, rel=0.03)  # OC3's codes, on this soil

@@ -30,7 +30,8 @@ def test_coupons_lead_through_a_target_to_a_design_whose_audit_shows_the_chain(r
     coupons = experiments.run("coupon-tests")
     strength = {"inference": coupons.run_id[:8]}
     target = experiments.run("optimal-target", {"target.resistance": strength})
-    design = experiments.run("beam-pa-con", {"target_beta": target.run_id[:8], "variables.yield_strength": strength})
+    keys = {"target_beta": target.run_id[:8], "variables.yield_strength": strength, "duration": 60}
+    design = experiments.run("beam-pa-con", keys)
     assert float(design.params["target_beta"]) == approx(target.metrics["target_beta"])
     assert rbdo("audit", design.run_id, "--output", "dossier.html").status == 0
     assert all(run.run_id[:8] in Path("dossier.html").read_text(encoding="utf-8") for run in (coupons, target))

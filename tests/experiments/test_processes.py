@@ -37,6 +37,7 @@ def wait_for(condition):
 @pytest.mark.parametrize(
     ("stop", "status"), [(signal.SIGINT, "KILLED"), (signal.SIGTERM, "KILLED"), (signal.SIGKILL, "INTERRUPTED")]
 )
+@pytest.mark.slow
 def test_a_stopped_run_has_a_true_status_and_loses_no_simulation(start_rbdo, rbdo, write, workspace, stop, status):
     path, hold = study(write, [0.1, 0.2, 0.9]), write("hold", "")
     process = start_rbdo("run", path)

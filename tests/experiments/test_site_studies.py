@@ -27,6 +27,7 @@ def test_a_fitted_site_serves_other_studies_by_run_and_by_file(rbdo, workspace, 
     assert rbdo("run", "resistance-load", "--set", "site=german-bite").status == 2
 
 
+@pytest.mark.slow
 def test_a_new_ultimate_limit_state_costs_no_simulation(workspace):
     dropped = dict.fromkeys(("buckling", "plastic", "clearance", "displacement", "rotation"), False)
     study = {
@@ -56,6 +57,7 @@ def test_fatigue_at_two_sites(workspace):
     assert len(pd.read_csv(rough.artifacts["reliability.csv"])) == 20
 
 
+@pytest.mark.slow
 def test_fatigue_on_an_earlier_campaign(workspace):
     keys = {"kind": "campaign", "site": "german-bight", "doe": {"points": 50}, "weld": {}, **SHORT}
     campaign = experiments.run(keys)

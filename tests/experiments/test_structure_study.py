@@ -92,6 +92,7 @@ def test_an_unreachable_target_gives_status_3_and_the_best_design(rbdo, workspac
     assert pd.read_csv(result.json["artifacts"]["design.csv"])["thickness"].tolist() == pytest.approx([0.02] * 6)
 
 
+@pytest.mark.slow
 def test_a_search_cut_short_raises_in_python(workspace):
     settings = {"duration": 40, "solver.max_iterations": 1, "solver.max_rounds": 1, "verification.new_seeds": 0}
     with pytest.raises(experiments.NoValidAnswer, match="did not converge"):

@@ -44,7 +44,8 @@ def test_states_must_sum_to_one(rbdo, workspace):
 
 @pytest.mark.slow
 def test_no_feasible_design_gives_status_3(rbdo, workspace):
-    assert rbdo("run", "oscillator-1", "--set", "design.d2.upper=22", "--set", "design.d1.lower=4.5").status == 3
+    keys = ["--set", "design.d2.upper=22", "--set", "design.d1.lower=4.5", "--set", "target_cov=0.2"]
+    assert rbdo("run", "oscillator-1", *keys).status == 3
 
 
 @pytest.mark.slow

@@ -13,7 +13,7 @@ import experiments
 from tracking import BrokenRecord, Workspace, WorkspaceError
 
 
-@pytest.fixture(scope="module", params=["folder", "postgres", "server"])
+@pytest.fixture(scope="module", params=["folder", "postgres", pytest.param("server", marks=pytest.mark.slow)])
 def back_end(request, new_workspace, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("RBDO_ARTIFACTS", str(files := tmp_path_factory.mktemp("artifacts")))

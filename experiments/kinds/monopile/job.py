@@ -18,7 +18,7 @@ from rbdo.progress import Step
 from rbdo.structure.modes import BucklingError
 from rbdo.structure.monopile.reliability import Uncertainty
 from rbdo.structure.monopile.simulations import PURPOSES, Simulations
-from rbdo.structure.monopile.sizing import Settings, Sizer
+from rbdo.structure.monopile.sizing import Result, Settings, Sizer
 
 _MOST_THREADS = 4  # beyond them, the interpreter's lock is the limit
 _USUAL_SIMULATIONS = 300
@@ -54,8 +54,6 @@ class MonopileJob(Job):
         return Estimate(f"{pile.n_cans} cans and {len(pile.limit_states)} limit states", n_calls, seconds)
 
     def run(self, tracked: TrackedRun) -> Report:
-        from experiments.kinds.monopile import exports, report, results
-
         study, problem, campaigns = self.study, self.problem, list[int]()
 
         def on_step(step: Step) -> None:
@@ -87,15 +85,20 @@ class MonopileJob(Job):
                 result = sizer.check(problem.initial)
             else:
                 result = sizer.size(problem.space, problem.start, study.method == "deterministic")
+            return self._record(tracked, result, campaigns, sizer.n_iterations)
         except BucklingError:
             raise InputError(
                 "In soft soil, the structure buckles under its own weight. Check the soil, or raise the lower bounds."
             ) from None
         finally:
             threads.shutdown(cancel_futures=True)
+
+    def _record(self, tracked: TrackedRun, result: Result, campaigns: list[int], n_iterations: int) -> Report:
+        from experiments.kinds.monopile import exports, report, results
+
         tracked.progress(Step("Writing the report", 0))
-        outcome = results.Outcome(problem, result, campaigns)
-        tracked.recorder.log_metrics(outcome.metrics() | {"n_iterations": sizer.n_iterations})
+        outcome = results.Outcome(self.problem, result, campaigns)
+        tracked.recorder.log_metrics(outcome.metrics() | {"n_iterations": n_iterations})
         tracked.define_beta("1 year", results.KINDS, outcome.governing)
         for name, text in exports.design_files(outcome).items():
             tracked.recorder.log_artifact(name, text)

@@ -140,7 +140,8 @@ class Assessment:
     def _changes(self) -> tuple[Array, Array]:
         """Of those two logs from the nominal ones, with a first axis for the soil's stiffness and the damping."""
         factors = self.uncertainty.stress.from_standard(_STRESS_LEVELS)
-        damage, loads = zip(*(self._on_reduced(each, factors) for each in self.uncertainty.structures[0]), strict=True)
+        found = self.pile.climate.map(lambda each: self._on_reduced(each, factors), self.uncertainty.structures[0])
+        damage, loads = zip(*found, strict=True)
         return np.array(damage) - self._nominal[0], np.array(loads) - self._nominal[1]
 
     @property
@@ -182,7 +183,7 @@ class Assessment:
         n, weights, quantiles = self.pile.n_cans, self.uncertainty.structures[1], []
         changes = self._changes[1].transpose(1, 2, 0)
         for extremes, loads, shifts in zip(self.effects.extremes, self.effects.loads[0], changes, strict=True):
-            rates = np.array([extremes.rates(loads * np.exp(level)).sum(axis=0) for level in _LOAD_LEVELS])
+            rates = np.array([extremes.total_rate(loads * np.exp(level))[0] for level in _LOAD_LEVELS])
             for levels, shift in zip(ndtri_exp(-rates.clip(1e-200, 30)).T, shifts, strict=True):
                 passing = ndtr(-np.interp(_LOAD_LEVELS[:, None] - shift, _LOAD_LEVELS, levels)) @ weights
                 quantiles.append(np.interp(_NODES, -ndtri(passing.clip(1e-200, 1 - 1e-15)), _LOAD_LEVELS))

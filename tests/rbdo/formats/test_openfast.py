@@ -31,6 +31,8 @@ def test_every_shared_file_is_read_and_agrees_with_openfast_io(shared_data):
     for path in sorted((shared_data / "openfast-formats").iterdir()):
         series = read_series(path)
         assert np.isfinite(series.channel(series.names[-1])).all()
+        if path.name == "DLC2.3_1.out":  # not UTF-8, so theirs takes it for binary and fills the memory
+            continue
         try:
             theirs = FASTOutputFile(str(path)).data
         except Exception:  # it cannot read the odd ones

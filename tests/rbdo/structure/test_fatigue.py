@@ -34,6 +34,12 @@ def test_agrees_with_the_rainflow_package_on_a_long_series():
     assert histogram(series) == dict(rainflow.count_cycles(series))
 
 
+@given(st.lists(st.integers(-6, 6), min_size=3, max_size=80), st.sampled_from([3, 4, 5, 6.8, 10]))
+def test_equivalent_load_agrees_with_the_rainflow_package(series, slope):
+    damage = sum(count * size**slope for size, count in rainflow.count_cycles(series))
+    assert damage_equivalent_load(series, slope, 7) == pytest.approx((damage / 7) ** (1 / slope))
+
+
 def test_equivalent_load_of_a_sine_is_its_range():
     time = np.linspace(0, 100, 4001)
     assert series_statistics(time, 3 * np.cos(2 * np.pi * time))["del"] == pytest.approx(6)

@@ -100,6 +100,12 @@ def test_ultimate_beta_agrees_with_plain_monte_carlo(design):
     assert pf == approx(6.21e-3, rel=0.08)
 
 
+@pytest.mark.parametrize("years", [0.1, 50, 1e5])
+def test_a_return_level_is_passed_once_in_its_period(design, years):
+    for extremes in design.effects.extremes:
+        assert extremes.rates(extremes.return_level(years)).sum(axis=0) == approx(1 / years, rel=1e-9)
+
+
 def test_rounding_keeps_to_plate_sizes_and_steps(problem):
     rough = problem.start + np.random.default_rng(1).normal(0, 0.3, len(problem.start))
     walls = np.exp(problem.space.rounded(rough, 0.002, 1.25)[4:-1])

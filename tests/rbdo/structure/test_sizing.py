@@ -46,6 +46,7 @@ def test_the_shortlist_of_hot_spots_loses_nothing(sizing, optimum):
     assert sampler.shortlisted(optimum.design)(points) == pytest.approx(sampler.everywhere(optimum.design, points))
 
 
+@pytest.mark.slow
 def test_a_random_start_reaches_the_same_optimum(sizing, optimum):
     other = size_structure(replace(sizing, random_start=True))
     assert other.initial_design.diameter.tolist() != pytest.approx(optimum.initial_design.diameter, rel=0.2)
@@ -58,6 +59,7 @@ def test_the_deterministic_design_is_lighter_and_misses_the_target(sizing, optim
     assert deterministic.verified.beta.min() < 3.1
 
 
+@pytest.mark.slow
 def test_a_limit_on_slenderness_costs_much_of_the_saving(sizing, optimum):
     design = size_structure(replace(sizing, space=replace(sizing.space, max_diameter_over_thickness=120))).design
     assert (design.diameter / design.thickness).max() == pytest.approx(120, rel=1e-3)

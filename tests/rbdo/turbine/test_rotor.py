@@ -1,9 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from rbdo.environment.wind import Wind, generate_turbulence
 from rbdo.errors import InputError
+from rbdo.turbine import dynamics
 from rbdo.turbine.blade_modes import blade_modes
 from rbdo.turbine.definition import load_turbine
 from rbdo.turbine.impedance import rotor_impedance
@@ -82,3 +85,9 @@ def test_kilonewtons_with_no_unit_are_refused(write):
     rows = "".join(f"{step / 10},500,0,-3400,4000,900\n" for step in range(200))
     with pytest.raises(InputError, match=r"fx \(kN\)"):
         read_rotor_loads(write("loads.csv", "time,fx,fy,fz,mx,my\n" + rows))
+
+
+@given(st.floats(-np.pi, np.pi), st.floats(1e-6, 1e3))
+def test_the_fast_inflow_angle_is_the_arctangent(angle, speed):
+    y, x = speed * np.sin(angle), speed * np.cos(angle)
+    assert dynamics._angle(y, x) == pytest.approx(np.arctan2(y, x), abs=2e-8)
