@@ -2,6 +2,7 @@ import json
 import os
 import re
 import shutil
+import signal
 import socket
 import sqlite3
 import subprocess
@@ -110,9 +111,12 @@ def start_rbdo():
     """Starts the command in a process of its own, which ends with the test at the latest."""
     started = []
 
+    def heed_ctrl_c():  # a shell's background job ignores it, and hands that down
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
     def start(*arguments):
-        command = [sys.executable, "-m", "experiments", *map(str, arguments)]
-        started.append(subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True))
+        command, pipe = [sys.executable, "-m", "experiments", *map(str, arguments)], subprocess.PIPE
+        started.append(subprocess.Popen(command, stdout=pipe, stderr=pipe, text=True, preexec_fn=heed_ctrl_c))
         return started[-1]
 
     yield start
