@@ -16,6 +16,7 @@ KernelName = Literal[
 ]
 # Given weights W, the sum of W times the derivative of the correlations by each log length scale.
 Sensitivity = Callable[[Array], Array]
+_STRIP_ROWS = 64  # few enough to stay in the processor's cache, and to skip most of the lower triangle
 
 
 class Kernel(ABC):
@@ -25,7 +26,7 @@ class Kernel(ABC):
 
     @abstractmethod
     def with_sensitivity(self, points: Array) -> tuple[Array, Sensitivity]:
-        """The points' own correlations. The sensitivity reads one triangle of its weights, and spoils them."""
+        """The points' own correlations, in the upper triangle. The sensitivity takes such weights, and spoils them."""
 
     @abstractmethod
     def gradient(self, a: Array, b: Array, weights: Array) -> Array:
@@ -43,8 +44,10 @@ class RadialKernel(Kernel):
         return self._profile(cdist(a, b, "sqeuclidean"))[0]
 
     def with_sensitivity(self, points: Array) -> tuple[Array, Sensitivity]:
-        correlation, decline = self._profile(cdist(points, points, "sqeuclidean"))
-        correlation = correlation.copy() if correlation is decline else correlation
+        correlation, decline = np.zeros((2, len(points), len(points)))
+        for first in range(0, len(points), _STRIP_ROWS):
+            strip = np.s_[first : first + _STRIP_ROWS, first:]
+            correlation[strip], decline[strip] = self._profile(cdist(points[strip[0]], points[first:], "sqeuclidean"))
 
         def sensitivity(triangle: Array) -> Array:
             # Σ w (a - b)² expands into products, so no array over pairs and inputs is made.
