@@ -217,7 +217,7 @@ class Sizer:
                     break
                 reach, violation = 0.5, optimum.violation
             elif move @ last_move < 0:
-                reach = max(np.abs(move).max() / 2.5, 5e-3)
+                reach = max(np.abs(move).max() / 2.5, TOLERANCE / 4)
             last_move = move
         return design, False
 

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from rbdo.structure.monopile.checks import Ratios
 from rbdo.structure.monopile.foundation import equivalent_fixity
 from rbdo.structure.monopile.long_term import Damage
 from rbdo.structure.monopile.reliability import Assessment, Uncertainty
-from rbdo.structure.monopile.sizing import Sizer, smooth_margins
+from rbdo.structure.monopile.sizing import Settings, Sizer, smooth_margins
 
 
 @pytest.fixture(scope="module")
@@ -111,3 +112,18 @@ def test_rounding_keeps_to_plate_sizes_and_steps(problem):
     walls = np.exp(problem.space.rounded(rough, 0.002, 1.25)[4:-1])
     assert walls / 0.002 == approx((walls / 0.002).round()) and (walls >= np.exp(rough[4:-1]) - 1e-5).all()
     assert np.abs(np.diff(np.log(walls))).max() <= np.log(1.25) + 1e-4
+
+
+def test_rounds_that_step_to_and_fro_over_a_kink_settle_on_it():
+    class Overshooting(Sizer):
+        def assess(self, *arguments):
+            return None
+
+        def _solve(self, space, design, assessment, goal, reach, stage):
+            return SimpleNamespace(design=design - reach * np.sign(design), violation=0.0, iterations=1)
+
+    space = SimpleNamespace(cans=lambda design: SimpleNamespace(volume=np.exp(design)))
+    design, converged = Overshooting(None, None, Settings(max_rounds=20)).optimise(
+        space, np.full(4, 0.13), None, None, None, ""
+    )
+    assert converged and np.abs(design).max() < 0.005
