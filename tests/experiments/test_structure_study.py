@@ -93,6 +93,14 @@ def test_an_unreachable_target_gives_status_3_and_the_best_design(rbdo, workspac
 
 
 @pytest.mark.slow
+def test_an_annual_target_with_walls_rounded_to_plates(rbdo, workspace):
+    result = rbdo("run", "beam-pa", "--json", *sets(*QUICK, "target_period=annual", "plate_step=0.002"))
+    plates = pd.read_csv(result.json["artifacts"]["design.csv"])["thickness"] / 0.002
+    assert result.status == 0 and plates.tolist() == pytest.approx(plates.round().tolist())
+    assert result.json["metrics"]["beta_verified"] > 3.25 and "before the walls were rounded" in result.err
+
+
+@pytest.mark.slow
 def test_a_search_cut_short_raises_in_python(workspace):
     settings = {"duration": 40, "solver.max_iterations": 1, "solver.max_rounds": 1, "verification.new_seeds": 0}
     with pytest.raises(experiments.NoValidAnswer, match="did not converge"):

@@ -81,7 +81,8 @@ def _limit_states(outcome: Outcome) -> list[Block]:
             ["Deterministic constraint", "Least margin", "Standing"],
             needs,
             "A margin is zero at its limit and scaled for the optimiser, a frequency's as stiffness. The first "
-            f"frequency is {verified.effects.frequencies[0, 0]:.3f} Hz, and the tilt {verified.effects.tilts.max():.2f}°.",
+            f"frequency is {verified.effects.frequencies[0, 0]:.3f} Hz, "
+            f"and the tilt {verified.effects.tilts.max():.2f}°.",
         ),
     ]
 

@@ -161,7 +161,12 @@ class Outcome:
             )
         if cov > sizing.target_cov:
             caveats.append(f"The check stopped at {len(verified.points)} samples, with a pf_cov of {cov:.2f}.")
-        if abs(self.beta.min() - self.beta_verified) > FORM_TOLERANCE * max(abs(self.beta_verified), 1):
+        if sizing.plate_step:
+            caveats.append(
+                f"FORM's β, {self.beta.min():.2f}, is from before the walls were rounded up. The mass and the "
+                f"verified β, {self.beta_verified:.2f}, are those of the rounded design."
+            )
+        elif abs(self.beta.min() - self.beta_verified) > FORM_TOLERANCE * max(abs(self.beta_verified), 1):
             caveats.append(
                 f"FORM (β = {self.beta.min():.2f}) and sampling ({self.beta_verified:.2f}) disagree. "
                 "Trust the sampling."
