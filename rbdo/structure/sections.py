@@ -45,6 +45,7 @@ class Structure:
     water_depth: float = 20.0
     steel: Steel = Steel()
     added_mass: Array | None = None  # at the top of each element
+    taper: Array | None = None  # each element's top diameter less its foot's, where its table has cones
 
     def __len__(self) -> int:
         return len(self.length)
@@ -72,7 +73,7 @@ class Structure:
         return float(self.diameter[np.clip(element, 0, len(self) - 1)])
 
     def resized(self, diameter: Array, thickness: Array) -> "Structure":
-        return replace(self, diameter=diameter, thickness=thickness)
+        return replace(self, diameter=diameter, thickness=thickness, taper=None)
 
     def refined(self, cuts: int) -> "Structure":
         """The same structure with each element cut into `cuts`."""
@@ -187,6 +188,7 @@ def mesh(table: Table) -> Structure:
             raise InputError(f"{table.place(section[row], 'added_mass')} is below zero. Give a mass in kg.")
     return Structure(
         added_mass=added,
+        taper=((diameter_top - diameter) / counts)[section] if (diameter_top != diameter).any() else None,
         length=(length / counts)[section],
         diameter=diameter[section] + along * (diameter_top - diameter)[section],
         thickness=thickness[section] + along * (thickness_top - thickness)[section],

@@ -41,6 +41,7 @@ TABLES = {
     "fatigue-check": sites.fatigue_check,
     "hiperwind": surrogates.accuracy,
     "monopile-starts": monopile.starts,
+    "monopile-scatter": monopile.scatter,
     "monopile-trends": monopile.trends,
     "iea-15mw": monopile.iea_15mw,
     "oscillators": time_dependent.over_seeds,

@@ -61,6 +61,18 @@ def starts(folder: Path) -> None:
         _size(folder, "start=random", f"seed={seed}")
 
 
+def scatter(folder: Path) -> None:
+    """Whether the stated standard error is the scatter between independent checks of one design."""
+    sized = json.loads(command("monopile", folder / "workspace").output)["run_id"]
+    keys = "method=assess", f"structure={sized}"
+    checks = pd.DataFrame(
+        command("monopile", folder / "workspace", *keys, f"seed={seed}").metrics for seed in range(1, 21)
+    )
+    betas, stated = checks["beta_verified"], checks["beta_verified_error"].mean()
+    show(f"β of one design on {len(betas)} seeds", f"{betas.min():.3f} to {betas.max():.3f}, mean {betas.mean():.3f}")
+    show("Its deviation, and the mean stated error", f"{betas.std():.3f}, {stated:.3f}")
+
+
 def trends(folder: Path) -> None:
     for key in ("water_depth=40", "soil=loose-sand", "target_beta=3.8", "target_applies_to=system"):
         _size(folder, "site=south-brittany", key)

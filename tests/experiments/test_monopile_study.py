@@ -24,6 +24,12 @@ def test_a_design_meets_its_target_and_serves_other_studies(workspace):
     assert cans["mass_kg"].sum() == approx(metrics["mass_kg"]) and (1e3 * cans["thickness"]).round(6).mod(1).max() == 0
     assert "Not checked" in Path(run.artifacts["report.html"]).read_text(encoding="utf-8")
     windIO.validate(run.artifacts["design.windio.yaml"], "turbine/turbine_schema")
+    for stored in (run.run_id, run.artifacts["design.windio.yaml"]):
+        problem = prepare("monopile", COARSE | {"method": "assess", "structure": stored}).problem
+        at_welds = np.interp(
+            cans["elevation_top"], problem.initial.elevation[0, 1:], problem.pile.weld_stress(problem.initial)[1][0]
+        )
+        assert at_welds == approx(cans["stress_concentration"], abs=1e-3)
     again = experiments.run("monopile", COARSE | {"method": "assess", "structure": run.run_id, "seed": 5}).metrics
     assert again["mass_kg"] == approx(metrics["mass_kg"], rel=1e-4)
     assert again["beta_verified"] == approx(metrics["beta_verified"], abs=0.25)
@@ -50,6 +56,25 @@ def test_an_existing_design_is_assessed(workspace):
     run = experiments.run("monopile-assess", {"duration": 100, "verification.max_simulations": 8})
     assert run.metrics["first_frequency_hz"] == approx(0.245, rel=0.03)  # OC3's codes, on this soil
     assert "misses the target" in run.verdict and run.metrics["beta_lifetime.fatigue"] < run.metrics["beta"]
+
+
+def _assessed(tmp_path, table):
+    (tmp_path / "sections.csv").write_text(table)
+    return prepare("monopile-assess", {"structure": str(tmp_path / "sections.csv")}).problem
+
+
+def test_a_table_keeps_the_corners_of_its_cones(tmp_path):
+    rows = "15,8,8,0.08,2\n12,8,7,0.08,2\n16,7,7,0.08,2\n74.6,7,4,0.04,10\n"
+    problem = _assessed(tmp_path, "length,diameter,diameter_top,thickness,elements\n" + rows)
+    cans = problem.initial
+    assert cans.diameter[0] == approx(np.interp(cans.elevation[0], [-15, -3, 13, 87.6], [8, 7, 7, 4]))
+    assert "sections.csv" not in " ".join(problem.caveats)
+
+
+def test_what_an_assessment_changes_in_a_table_is_said(tmp_path):
+    rows = "40,8,0.08,5,2e5\n40,6,0.05,5,0\n37.6,5,0.03,5,0\n"
+    caveats = " ".join(_assessed(tmp_path, "length,diameter,thickness,elements,added_mass\n" + rows).caveats)
+    assert "steps by up to 2 m" in caveats and "added_mass of sections.csv is not used" in caveats
 
 
 @pytest.mark.parametrize(

@@ -9,15 +9,33 @@ from experiments.kinds.monopile.schema import MonopileStudy
 from experiments.turbine_schema import SteelKeys
 from rbdo.errors import InputError
 from rbdo.formats import windio
-from rbdo.formats.tables import read_table
+from rbdo.formats.tables import Table, read_table
 from rbdo.structure.monopile import existing
 from rbdo.structure.monopile.geometry import N_BURIED, Cans
-from rbdo.structure.sections import load_structure, mesh
+from rbdo.structure.sections import Structure, load_structure, mesh
+
+_LEAST_STEP = 0.005  # of a diameter [m]; less is a table's rounding
 
 
-def given_design(study: MonopileStudy, depth: float) -> tuple[Cans, int, float]:
-    """Its cans, how many are buried, and its platform. Fills in what a windIO file says of steel and masses."""
-    keys, platform = study.geometry, 10.0
+def _table_caveats(table: Table, structure: Structure) -> list[str]:
+    steps, caveats = np.abs(existing.diameter_steps(structure)), []
+    if (steps > _LEAST_STEP).any():
+        caveats.append(
+            f"The diameter in {table.path.name} steps by up to {steps.max():.3g} m between sections. The steps are "
+            "smoothed into cones, so β at the welds near them is rough. Give diameter_top for each cone."
+        )
+    # A run's own table, known by its weld zones, lists there only what the model adds in any case.
+    if structure.added_mass is not None and structure.added_mass.any() and not table.has("weld_zone"):
+        caveats.append(
+            f"The column added_mass of {table.path.name} is not used. Masses come from geometry.transition_piece_mass, "
+            "geometry.flange_mass and geometry.outfitting."
+        )
+    return caveats
+
+
+def given_design(study: MonopileStudy, depth: float) -> tuple[Cans, int, float, list[str]]:
+    """Its cans, how many are buried, its platform, and caveats. Fills in a windIO file's steel and masses."""
+    keys, platform, caveats = study.geometry, 10.0, list[str]()
     if windio.is_windio(study.structure):
         support = windio.read_support(Path(study.structure or ""))
         (cans, n_buried, _), platform = existing.cans_of_support(support, depth), float(support.tower.elevation[0])
@@ -32,7 +50,8 @@ def given_design(study: MonopileStudy, depth: float) -> tuple[Cans, int, float]:
                 f"{table.path}: the rows in_soil must come first, from the toe up, with others above them."
             )
         below = mesh(table.rows(buried)).length if buried else np.zeros(0)
-        cans, n_buried = existing.cans_of_structure(replace(mesh(table), water_depth=depth + below.sum())), len(below)
+        structure = replace(mesh(table), water_depth=depth + below.sum())
+        cans, n_buried, caveats = existing.cans_of_structure(structure), len(below), _table_caveats(table, structure)
         if table.has("part") and "tower" in (parts := table.text("part")):
             platform = float(cans.elevation[0, 0] + mesh(table.rows(range(max(parts.index("tower"), 1)))).length.sum())
     else:
@@ -49,7 +68,7 @@ def given_design(study: MonopileStudy, depth: float) -> tuple[Cans, int, float]:
             "structure needs two cans or more in the soil, and a tower. Check its sections and water_depth."
         )
     nodes = cans.elevation[0, n_buried + 1 : -2]
-    return cans, n_buried, float(nodes[np.abs(nodes - (keys.platform or platform)).argmin()])
+    return cans, n_buried, float(nodes[np.abs(nodes - (keys.platform or platform)).argmin()]), caveats
 
 
 def given_diameter(study: MonopileStudy) -> float | None:

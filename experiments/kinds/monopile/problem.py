@@ -190,7 +190,7 @@ def build_problem(given: MonopileStudy) -> Problem:
     study.water_depth = depth = _depth(study)
     site, window, space, start = replace(study.site.model, water_depth=depth), _window(study, turbine), None, None
     if study.method == "assess":
-        cans, n_buried, platform = given_design(study, depth)
+        cans, n_buried, platform, caveats = given_design(study, depth)
         if (length := -depth - cans.elevation[0, 0]) > soil.depth + 1e-6:
             raise InputError(
                 f"The pile reaches {length:g} m into the soil, whose profile ends at {soil.depth:g} m. Carry it deeper."
@@ -198,7 +198,7 @@ def build_problem(given: MonopileStudy) -> Problem:
     else:
         space, diameter = _space(study, turbine, site, soil), given_diameter(study) or 1.8 * turbine.tower_top_diameter
         start = space.guess(diameter, np.random.default_rng(study.seed) if study.start == "random" else None)
-        cans, n_buried, platform = space.cans(start), N_BURIED, space.platform
+        cans, n_buried, platform, caveats = space.cans(start), N_BURIED, space.platform, []
     if len(cans) > MAX_CANS:
         raise InputError(f"The structure has {len(cans)} cans, and the limit is {MAX_CANS}. Use longer ones.")
     keys, bounds, fatigue, ultimate = study.geometry, study.bounds, study.fatigue, study.ultimate
@@ -252,4 +252,4 @@ def build_problem(given: MonopileStudy) -> Problem:
     pile = Monopile(beam, climate, rules)
     if (cans.thickness <= 2 * pile.corrosion).any():
         raise InputError("geometry.corrosion_allowance takes half a wall or more. Give it in metres.")
-    return Problem(study, pile, cans, space, start, _caveats(study, pile))
+    return Problem(study, pile, cans, space, start, caveats + _caveats(study, pile))

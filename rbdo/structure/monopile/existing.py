@@ -39,13 +39,20 @@ def cans_of_support(support: Support, water_depth: float) -> tuple[Cans, int, Ar
     )
 
 
+def diameter_steps(structure: Structure) -> Array:
+    """At each joint, from the top of the element below to the foot of the one above."""
+    taper = np.zeros(len(structure)) if structure.taper is None else structure.taper
+    return np.diff(structure.diameter) - (taper[1:] + taper[:-1]) / 2
+
+
 def cans_of_structure(structure: Structure) -> Cans:
-    """Elements of one diameter each, joined into cones."""
-    mean, length = structure.diameter, structure.length
-    slopes = np.pad(np.diff(mean) / ((length[1:] + length[:-1]) / 2), 1, "edge")
-    # The gentler of the slopes to either side keeps a cylinder's diameter up to a cone's foot.
-    own = np.where(np.abs(slopes[:-1]) < np.abs(slopes[1:]), slopes[:-1], slopes[1:]) * length / 2
-    feet, tops = mean - own, mean + own
+    """With the cones of its table, whose corners concentrate stress. Steps in diameter are smoothed into cones."""
+    mean, length, taper = structure.diameter, structure.length, structure.taper
+    if taper is None:
+        slopes = np.pad(np.diff(mean) / ((length[1:] + length[:-1]) / 2), 1, "edge")
+        # The gentler of the slopes to either side keeps a cylinder's diameter up to a cone's foot.
+        taper = np.where(np.abs(slopes[:-1]) < np.abs(slopes[1:]), slopes[:-1], slopes[1:]) * length
+    feet, tops = mean - taper / 2, mean + taper / 2
     return Cans(
         structure.elevations[None],
         np.r_[feet[0], (feet[1:] + tops[:-1]) / 2, tops[-1]][None],
