@@ -151,6 +151,8 @@ def _assumptions(outcome: Outcome) -> list[Block]:
         "and the water in and round the pile.",
         *(each for each in site.defaults() if "depth" not in each),
     ]
+    if outcome.problem.space:
+        notes.append('The optimum is a local one. Searches with start = "random" show whether there is a lighter one.')
     return [
         notes,
         Table(["Depth [m]", "Soil", "Submerged weight [kN/m³]", "Strength"], soil),

@@ -173,6 +173,7 @@ def _assumptions(study: StructureStudy, outcome: Outcome) -> list[str]:
         f"{waves.drag_coefficient:g} that follow each diameter, {waves.stretching.replace('none', 'no')} stretching, "
         f"{'second' if waves.second_order else 'first'} order, "
         f"{'diffraction at the given diameter' if waves.diffraction else 'no diffraction'}. No wind acts on the tower.",
+        'The optimum is a local one. A search with start = "random" may find a lighter design at another frequency.',
     ]
     if any(case.rotor_loads is None for case in study.load_cases):
         items.append(
