@@ -58,6 +58,17 @@ def shared_data():
     return folder
 
 
+@pytest.fixture(scope="session")
+def opensees_peer():
+    """The beam in OpenSeesPy, which installs anywhere but loads only with the system's BLAS and LAPACK."""
+    try:
+        from scripts.benchmarks import opensees_peer
+    except (ImportError, RuntimeError):
+        opensees_peer = None
+    _require(opensees_peer, "OpenSeesPy, and the system's BLAS and LAPACK for it")
+    return opensees_peer
+
+
 @pytest.fixture
 def page():
     """A page in headless Chromium, which loads nothing from beyond loopback."""

@@ -10,7 +10,6 @@ from rbdo.structure.modes import BucklingError, natural_frequencies, reduce_plan
 from rbdo.structure.response import PlaneLoads, Response, Signals
 from rbdo.structure.sections import Structure, read_structure, second_moment, tube_area
 from rbdo.turbine.definition import RotorNacelle
-from scripts.benchmarks import opensees_peer
 
 # So slender that shear and rotary inertia vanish, and Euler's closed forms hold.
 ROD = Structure(np.full(20, 5.0), np.full(20, 0.5), np.full(20, 0.02), (0.5, 0.5), (0.02, 0.02), water_depth=0)
@@ -59,7 +58,7 @@ def test_resonance_amplifies_by_one_over_twice_the_damping(dashpot):
     assert amplitude == pytest.approx(100**3 / (3 * EI) / (2 * 0.02 + dashpot / (1e4 * omega)), rel=2e-3)
 
 
-def test_response_agrees_with_opensees(oc3, cases, generator):
+def test_response_agrees_with_opensees(oc3, cases, generator, opensees_peer):
     loading = replace(generator, duration=200.0).realise(cases[1], [0]).at()
     theirs = opensees_peer.moments_by_newmark(oc3, loading, substeps=2)[:, :, 1200:]
     planes = reduce_planes(oc3, oc3.structure.diameter, oc3.structure.thickness, loading.planes[0].n_loads)
@@ -70,7 +69,7 @@ def test_response_agrees_with_opensees(oc3, cases, generator):
     assert ours.std(axis=2) == pytest.approx(theirs.std(axis=2), rel=0.02)
 
 
-def test_a_record_that_is_not_periodic_does_not_ring_at_its_ends(oc3):
+def test_a_record_that_is_not_periodic_does_not_ring_at_its_ends(oc3, opensees_peer):
     time = np.arange(2000) * 0.05
     force = close_with_bridge(np.array([4e3 * time + 2e4 * np.sin(time) * (time > 30), 0 * time]), 0.05)
     loads = PlaneLoads(0.05, Signals.of(force), Signals.of(np.zeros((0, force.shape[1]))))
