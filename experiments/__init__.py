@@ -1,17 +1,19 @@
 """The application: study files, a runner for each kind of study, reports and the command line."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from experiments.runner import NoValidAnswer, run
+    from experiments.jobs import NoValidAnswer
+    from experiments.runner import run
 
 __all__ = ["NoValidAnswer", "run"]
+
+_HOMES = {"NoValidAnswer": "experiments.jobs", "run": "experiments.runner"}
 
 
 def __getattr__(name: str) -> Any:
     # Imported late, so that `rbdo --help` answers at once.
-    if name in __all__:
-        from experiments import runner
-
-        return getattr(runner, name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

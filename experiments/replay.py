@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments.inputs import NeedsConsent, RestoredOrigin, read_index
-from experiments.runner import NoValidAnswer, prepare_keys, run_job
-from experiments.schema import artifact_of
+from experiments.jobs import NoValidAnswer, run_job
+from experiments.record.inputs import NeedsConsent, RestoredOrigin, read_index
+from experiments.runner import prepare_keys
+from experiments.study.schema import artifact_of
 from rbdo.errors import InputError
 from rbdo.progress import Callback, silent
 from tracking import RunRecord, Workspace

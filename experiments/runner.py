@@ -1,42 +1,16 @@
 """Takes a study from its file to its record."""
 
 import os
-import signal
-import threading
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
-import scipy.linalg  # noqa: F401 - its threads can be limited only once it is loaded
-from threadpoolctl import threadpool_limits
-
-from experiments.kinds import Job
-from experiments.schema import Origin
-from experiments.study_file import StudySource, make_job, read_study
-from experiments.tracked import TrackedRun, study_tags
-from rbdo.progress import Callback, Step, silent
+from experiments.jobs import make_job, run_job
+from experiments.kinds import KINDS, Job
+from experiments.study.file import StudySource, read_study
+from experiments.study.schema import Origin
+from rbdo.errors import InputError, suggest
+from rbdo.progress import Callback, silent
 from tracking import RunRecord, Workspace
-
-
-class NoValidAnswer(Exception):
-    """The study ran, but did not converge or found no feasible design. `record` is its run."""
-
-    def __init__(self, record: RunRecord) -> None:
-        super().__init__(record.verdict)
-        self.record = record
-
-
-@contextmanager
-def terminate_as_interrupt() -> Iterator[None]:
-    """Let SIGTERM unwind as Ctrl-C does, so that the run gets its status."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)
 
 
 def prepare(study: StudySource, settings: Mapping[str, Any] | None = None, workspace: Workspace | None = None) -> Job:
@@ -47,32 +21,15 @@ def prepare(study: StudySource, settings: Mapping[str, Any] | None = None, works
 
 
 def prepare_keys(content: dict[str, Any], origin: Origin) -> Job:
+    kind = content.get("kind")
+    if not isinstance(kind, str) or kind not in KINDS:
+        found = "is missing" if kind is None else f'is "{kind}", which is not a kind of study'
+        raise InputError(f"{origin.label}: kind {found}. {suggest(str(kind or ''), KINDS)}")
     if "sweep" in content:
         from experiments.sweeps.job import SweepJob
 
         return SweepJob(content, origin)
     return make_job(content, origin)
-
-
-def run_job(job: Job, workspace: Workspace, progress: Callback = silent, tags: Mapping[str, str] = {}) -> RunRecord:
-    progress(Step("Opening the workspace", 0))
-    kind, tags = "sweep" if job.study.sweep else job.study.kind, {**study_tags(job.study, job.earlier_runs), **tags}
-    with (
-        terminate_as_interrupt(),
-        # The matrices are small: more threads only slow them, and would change the last digits.
-        threadpool_limits(1),
-        workspace.start_run(job.study.name, kind, tags) as recorder,
-    ):
-        tracked = TrackedRun(recorder, workspace, job.study, progress)
-        tracked.log_study(job)
-        for caveat in job.caveats:
-            tracked.warn(caveat)
-        report = job.run(tracked)
-        tracked.finish(report)
-    record = workspace.run(recorder.run_id)
-    if not report.valid:
-        raise NoValidAnswer(record)
-    return record
 
 
 def run(

@@ -8,6 +8,17 @@ class InputError(ValueError):
     """Bad input. The message names the place and the remedy, and is shown with no traceback."""
 
 
+class BadValue(InputError):
+    """A bad field of a class. A study file shows the `complaint` under its own name for the `key`."""
+
+    def __init__(self, owner: str, key: str, complaint: str) -> None:
+        super().__init__(owner, key, complaint)
+        self.owner, self.key, self.complaint = owner, key, complaint
+
+    def __str__(self) -> str:
+        return f"{self.owner}.{self.key} {self.complaint}"
+
+
 def suggest(name: str, known: Iterable[str], listed: int = 20) -> str:
     """A sentence that offers the nearest known name, or else lists them."""
     by_lower_case = {option.lower(): option for option in known}

@@ -51,10 +51,8 @@ def _install(extras: str) -> None:
 def _drop_stale_compiled_code() -> None:
     """Numba renews a function when its own file changes, but not when one that it calls does."""
     library = ROOT / "rbdo"
-    folders = [library / name for name in ("environment", "turbine", "structure")]
-    sources = [library / "constants.py", *(path for folder in folders for path in folder.glob("*.py"))]
-    changed = max(path.stat().st_mtime for path in sources)
-    for index in (path for folder in folders for path in folder.glob("__pycache__/*.nbi")):
+    changed = max(path.stat().st_mtime for path in library.rglob("*.py"))
+    for index in library.rglob("*.nbi"):
         with suppress(OSError):  # another command may have removed it
             if index.stat().st_mtime < changed <= time.time():
                 index.unlink()

@@ -13,7 +13,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import experiments
-from experiments.study_file import find_study
+from experiments.study.file import find_study
 from rbdo.formats.toml import read_toml
 from tracking import Workspace
 

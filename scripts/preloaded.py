@@ -3,7 +3,7 @@
 from importlib import import_module
 
 from experiments.kinds import KINDS
-from tracking.mlflow_client import import_mlflow
+from tracking.stores.mlflow_client import import_mlflow
 
 import_mlflow()
 for _name in (

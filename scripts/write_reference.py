@@ -9,9 +9,10 @@ from typing import Any
 from pydantic import BaseModel
 
 from experiments.kinds import KINDS, kind_of
-from experiments.schema import Study
+from experiments.study.schema import Study
+from experiments.study.variables import Variable
 from experiments.sweeps.points import SweepKeys
-from experiments.variables import Variable
+from rbdo.settings import parameters_of
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "reference.md"
 Row = tuple[str, str, str, str]  # key, values, default and meaning
@@ -54,6 +55,7 @@ def _tables(schema: dict[str, Any], suffix: str = "") -> Iterator[tuple[str, str
 
 
 def _rows(table: dict[str, Any], definitions: dict[str, Any], prefix: str, defaults: Any) -> Iterator[Row]:
+    documented = parameters_of(table.get("description", ""))  # of a class of the library
     for key, schema in table.get("properties", {}).items():
         default = defaults[key] if isinstance(defaults, dict) and key in defaults else schema.get("default")
         inner, values = list(_tables(schema)), _values(schema, definitions)
@@ -71,7 +73,7 @@ def _rows(table: dict[str, Any], definitions: dict[str, Any], prefix: str, defau
                 prefix + key,
                 values,
                 "needed" if key in table.get("required", []) else shown,
-                schema.get("description", ""),
+                schema.get("description", documented.get(key, "")),
             )
         for name, suffix in inner:
             yield from _rows(definitions[name], definitions, f"{prefix}{key}{suffix}.", None if suffix else default)

@@ -189,7 +189,7 @@ def postgres():
 @pytest.fixture(scope="session")
 def mlflow_server(new_workspace):
     """A server that also serves the artifacts. Gives its address and its folder."""
-    from tracking.mlflow_client import PRIVACY
+    from tracking.stores.mlflow_client import PRIVACY
     from tracking.ui import stop
 
     folder, port = new_workspace(), _free_port()

@@ -11,7 +11,7 @@ import pytest
 import typer.main
 
 import experiments.runner
-import experiments.study_file
+import experiments.study.file
 from experiments.cli import app
 from experiments.kinds import kind_of
 from rbdo.environment.site_file import load_site

@@ -15,7 +15,7 @@ import typer.main
 
 import experiments
 from experiments.cli import app
-from experiments.study_file import bundled_studies
+from experiments.study.file import bundled_studies
 from scripts.write_reference import keys_of, schemas
 
 LIST = Path(__file__).with_name("public_surface.txt")

@@ -10,7 +10,8 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any
 
-from tracking import links, seal
+from tracking import links
+from tracking.audit import seal
 from tracking.errors import without_passwords
 from tracking.liveness import HEARTBEAT_SECONDS, this_process
 from tracking.records import (
@@ -29,7 +30,7 @@ from tracking.records import (
     safe_key,
     stored_number,
 )
-from tracking.store import Store, files_under, write_artifact
+from tracking.stores.base import Store, files_under, write_artifact
 
 _LONGEST_VALUE = 5000
 _FLUSH_SECONDS = 2.0

@@ -12,8 +12,8 @@ from collections.abc import Iterator
 import psutil
 
 from tracking.errors import WorkspaceError
-from tracking.mlflow_client import PRIVACY
-from tracking.sql_store import SqlStore
+from tracking.stores.mlflow_client import PRIVACY
+from tracking.stores.tables import SqlStore
 from tracking.workspace import Workspace
 
 _HOST = "127.0.0.1"  # the server has no authentication

@@ -6,23 +6,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from tracking import decisions, seal
-from tracking.archive import Archive, Imported, write_archive
-from tracking.comparison import Comparison, compare
-from tracking.database_store import DatabaseStore
-from tracking.decisions import OUTCOMES, Decision, this_user
+from tracking.audit import decisions, seal
+from tracking.audit.archive import Archive, Imported, write_archive
+from tracking.audit.decisions import OUTCOMES, Decision, this_user
+from tracking.audit.verification import Verification, verify_runs, verify_workspace
 from tracking.errors import BrokenRecord, WorkspaceError, nearest, without_passwords
-from tracking.fields import Fields
-from tracking.filters import parse_filter
 from tracking.liveness import has_died, has_fallen_silent
-from tracking.local_store import LocalStore
+from tracking.query.comparison import Comparison, compare
+from tracking.query.fields import Fields
+from tracking.query.filters import parse_filter
+from tracking.query.rows import Rows
+from tracking.query.sql import run_query
 from tracking.recorder import Recorder
 from tracking.records import HEARTBEAT, IMPORTED, INTERRUPTED, PROCESS, REPLAY_OF, STEP, RunRecord, now
-from tracking.rows import Rows
-from tracking.server_store import ServerStore
-from tracking.sql import run_query
-from tracking.store import FORMAT_TAG, FORMAT_VERSION, Store, files_under
-from tracking.verification import Verification, verify_runs, verify_workspace
+from tracking.stores.base import FORMAT_TAG, FORMAT_VERSION, Store, files_under
+from tracking.stores.database import DatabaseStore
+from tracking.stores.local import LocalStore
+from tracking.stores.server import ServerStore
 
 if TYPE_CHECKING:
     import pandas as pd

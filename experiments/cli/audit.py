@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from experiments import terminal
+from experiments.cli import terminal
 from experiments.cli.common import (
     NO_VALID_ANSWER,
     JsonOption,
@@ -69,7 +69,7 @@ def audit(
 ) -> None:
     """Write one self-contained dossier on a run: the decision, the chain behind it, and the alternatives."""
     with reporting_errors(as_json):
-        from experiments.report.dossier import Dossier
+        from experiments.record.dossier import Dossier
 
         dossier = Dossier(open_workspace(context, workspace).verify(run))
         written = write_file(output or Path(f"dossier-{dossier.run.run_id[:8]}.html"), dossier.page().encode())

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from experiments import terminal
+from experiments.cli import terminal
 from rbdo.errors import InputError
 
 if TYPE_CHECKING:

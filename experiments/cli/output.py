@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from experiments import terminal
+from experiments.cli import terminal
 from rbdo.errors import InputError, suggest
 
 if TYPE_CHECKING:
-    from tracking.rows import Rows
+    from tracking.query.rows import Rows
 
 _FORMS = {"table": "table", "csv": "csv", "json": "json", "xlsx": "xlsx", "excel": "xlsx"}
 

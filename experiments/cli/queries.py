@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from experiments import terminal
+from experiments.cli import terminal
 from experiments.cli.common import JsonOption, RunArgument, WorkspaceOption, open_workspace, reporting_errors
 from experiments.cli.output import CsvOption, FormatOption, Output, OutputOption, write_page
 
@@ -146,7 +146,7 @@ def ui(
 ) -> None:
     """Open the workspace in the MLflow UI, on this machine only."""
     with reporting_errors():
-        from experiments.runner import terminate_as_interrupt
+        from experiments.jobs import terminate_as_interrupt
         from tracking.ui import serve
 
         with terminate_as_interrupt(), serve(open_workspace(context, workspace), port) as (address, server):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
-from experiments import terminal
+from experiments.cli import terminal
 from experiments.cli.common import (
     NO_VALID_ANSWER,
     JsonOption,
@@ -38,13 +38,13 @@ def run(
     with reporting_errors(as_json):
         # Whatever a library or a user's model prints must not spoil the result on standard output.
         with redirect_stdout(sys.stderr), terminal.progress_display() as progress:
-            from experiments import runner
-            from experiments.study_file import parse_settings
+            from experiments import jobs, runner
+            from experiments.study.file import parse_settings
 
             try:
                 settings = parse_settings(assignments or [])
                 record = runner.run(study, settings, workspace=open_workspace(context, workspace), progress=progress)
-            except runner.NoValidAnswer as failure:
+            except jobs.NoValidAnswer as failure:
                 record = failure.record
         if as_json:
             terminal.print_warnings(record.warnings, stderr=True)
@@ -60,7 +60,7 @@ def run(
 @app.command()
 def studies(as_json: JsonOption = False) -> None:
     """List the bundled studies."""
-    from experiments.study_file import bundled_studies, describe
+    from experiments.study.file import bundled_studies, describe
 
     described = [describe(path) for path in bundled_studies().values()]
     if as_json:
@@ -77,7 +77,7 @@ def new(
 ) -> None:
     """Copy a bundled study, to edit."""
     with reporting_errors(as_json):
-        from experiments.study_file import find_study
+        from experiments.study.file import find_study
 
         content = find_study(study).read_bytes()
         try:
@@ -105,7 +105,7 @@ def check(
     """Validate a study and its files, and estimate its cost. Records nothing."""
     with reporting_errors(as_json):
         from experiments.runner import prepare
-        from experiments.study_file import parse_settings
+        from experiments.study.file import parse_settings
 
         with redirect_stdout(sys.stderr):
             job = prepare(study, parse_settings(assignments or []), open_workspace(context, workspace))
@@ -133,7 +133,7 @@ def loads(
     """Mean, deviation, extremes and 1 Hz damage-equivalent load of a time series, in the file's unit."""
     with reporting_errors(as_json):
         from rbdo.formats.series import read_series
-        from rbdo.structure.channels import series_statistics
+        from rbdo.loads.channels import series_statistics
 
         if not 0 < m <= 100:
             raise InputError(f"--m is {m:g}. Give an S-N slope above zero, such as 4 for steel.")

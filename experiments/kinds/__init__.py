@@ -8,11 +8,11 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
-from experiments.schema import Origin, Study
+from experiments.study.schema import Origin, Study
 
 if TYPE_CHECKING:
+    from experiments.record.tracked import TrackedRun
     from experiments.report.page import Report
-    from experiments.tracked import TrackedRun
 
 KINDS = {
     "calibration": "experiments.kinds.calibration",

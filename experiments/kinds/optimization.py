@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from experiments.kinds import Estimate, Job, Kind
-from experiments.models import Models, ModelSpec, RandomStudy
+from experiments.kinds.models import Models, ModelSpec, RandomStudy
+from experiments.record.tracked import TrackedRun
 from experiments.report.page import Figure, Report, Section, Table, number
-from experiments.schema import Origin
-from experiments.schema import Section as Keys
-from experiments.tracked import TrackedRun
-from experiments.variables import TargetBeta, usable_names
+from experiments.study.schema import Origin
+from experiments.study.schema import Section as Keys
+from experiments.study.variables import TargetBeta, usable_names
 from rbdo.errors import InputError, suggest
 from rbdo.optimization.problem import DesignProblem, DesignVariable, ScaledProblem
 from rbdo.optimization.solve import Method, Solution, solve
@@ -154,7 +154,8 @@ def _metrics(solution: Solution) -> dict[str, float]:
 
 
 def _convergence(study: OptimizationStudy, history: list[Any]) -> Figure:
-    from experiments.report.plotting import plain, plot
+    from experiments.report.plotting import plot
+    from rbdo.plotting import plain
 
     with plot(3, height=2.8) as page:
         cost, violation, design = page.axes

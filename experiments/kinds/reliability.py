@@ -6,10 +6,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from experiments.kinds import Estimate, Job, Kind
-from experiments.models import Models, ModelSpec, RandomStudy
+from experiments.kinds.models import Models, ModelSpec, RandomStudy
+from experiments.record.tracked import TrackedRun
 from experiments.report.page import Report, Section, Table, number
-from experiments.schema import Origin
-from experiments.tracked import TrackedRun
+from experiments.study.schema import Origin
 from rbdo.probability.joint import JointModel
 from rbdo.progress import Step
 from rbdo.reliability.analysis import Method, Reliability, System, SystemKind, analyse, analyse_system

@@ -6,11 +6,11 @@ import numpy as np
 from pydantic import Field
 
 from experiments.kinds import Estimate, Job, Kind
-from experiments.models import Models, ModelSpec, RandomStudy
+from experiments.kinds.models import Models, ModelSpec, RandomStudy
+from experiments.record.tracked import TrackedRun
 from experiments.report.page import Figure, Report, Section, Table
-from experiments.schema import Origin
-from experiments.tracked import TrackedRun
-from experiments.variables import Variable
+from experiments.study.schema import Origin
+from experiments.study.variables import Variable
 from rbdo.errors import InputError
 from rbdo.probability.joint import JointModel
 from rbdo.reliability.limit_state import LimitState
@@ -98,7 +98,8 @@ class SensitivityJob(Job):
 
 
 def _figure(found: SobolIndices) -> Figure:
-    from experiments.report.plotting import plain, plot
+    from experiments.report.plotting import plot
+    from rbdo.plotting import plain
 
     shown = np.argsort(found.total)[-15:]
     with plot(2, height=max(2.8, 1 + 0.35 * len(shown))) as page:

@@ -6,11 +6,11 @@ import numpy as np
 from pydantic import Field
 
 from experiments.kinds import Estimate, Job, Kind
+from experiments.kinds.training_data import DataStudy, Rows, TrainingData
+from experiments.record.surrogates import log_surrogate
+from experiments.record.tracked import TrackedRun
 from experiments.report.page import Report
-from experiments.schema import Origin
-from experiments.surrogate_record import log_surrogate
-from experiments.tracked import TrackedRun
-from experiments.training_data import DataStudy, Rows, TrainingData
+from experiments.study.schema import Origin
 from rbdo.errors import InputError
 from rbdo.progress import Step
 from rbdo.surrogates.bases import Trend

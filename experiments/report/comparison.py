@@ -4,9 +4,9 @@ import hashlib
 import math
 from typing import Any
 
+from experiments.report.cells import show_cell
 from experiments.report.page import Figure, Report, Section, Table, render
-from experiments.terminal import show_cell
-from tracking.comparison import Comparison
+from tracking.query.comparison import Comparison
 
 _SIDE_BY_SIDE, _MOST_ROWS, _MOST_LABELS = 5, 500, 40
 
@@ -65,7 +65,8 @@ def _is_finite(value: Any) -> bool:
 
 
 def _figure(compared: Comparison) -> Figure | None:
-    from experiments.report.plotting import BLUE, plain, plot
+    from experiments.report.plotting import plot
+    from rbdo.plotting import BLUE, plain
 
     results = compared.results
     names = [name for name in results if not name.endswith("_error") and any(map(_is_finite, results[name]))]

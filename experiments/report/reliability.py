@@ -6,8 +6,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from experiments.report.page import Figure, Table, number
-from experiments.report.plotting import BLUE, GREY, RED, plain, plot
-from experiments.variables import Variable
+from experiments.report.plotting import plot
+from experiments.study.variables import Variable
+from rbdo.plotting import BLUE, GREY, RED, plain
 from rbdo.probability.distributions import Distribution
 from rbdo.reliability.analysis import Reliability
 from rbdo.reliability.estimate import Z95

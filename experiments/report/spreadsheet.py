@@ -6,7 +6,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from rbdo.errors import InputError
-from tracking.rows import Rows
+from tracking.query.rows import Rows
 
 if TYPE_CHECKING:
     import pandas as pd

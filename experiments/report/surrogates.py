@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from experiments.report.page import Block, Figure, Section, Table, number
-from experiments.report.plotting import BLUE, GREY, ORANGE, plain, plot
+from experiments.report.plotting import plot
+from rbdo.plotting import BLUE, GREY, ORANGE, plain
 from rbdo.surrogates.scores import COVERAGE_LEVELS
 from rbdo.surrogates.surrogate import Check, Surrogate
 

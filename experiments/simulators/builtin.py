@@ -6,19 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from experiments.campaigns.source import source_digest
 from experiments.campaigns.tasks import Result, SimulationError, Simulator, Task
-from experiments.simulators.cases import CaseKeys
-from experiments.simulators.reduction import Reduction, source_digest, turbine_identity
+from experiments.simulators.reduction import Reduction, turbine_identity
+from experiments.study.cases import CaseKeys
 from rbdo.errors import InputError
-from rbdo.structure import simulation
+from rbdo.loads import simulation
 from rbdo.structure.beam import ApparentFixity
 from rbdo.structure.modes import BucklingError
 from rbdo.structure.sections import Structure, second_moment
 from rbdo.turbine.definition import load_turbine
-
-
-def _version() -> str:
-    return source_digest("constants.py", "environment", "turbine", "structure")
 
 
 @dataclass(frozen=True)
@@ -29,7 +26,7 @@ class BuiltInSimulator(Simulator):
     structure: Structure
     settings: dict[str, Any]
     reduction: Reduction
-    version: str = field(default_factory=_version)
+    version: str = field(default_factory=source_digest)
 
     def fingerprint(self) -> Any:
         structure = {key: np.asarray(value).tolist() for key, value in asdict(self.structure).items()}
@@ -44,7 +41,7 @@ class BuiltInSimulator(Simulator):
         ]
 
     def start(self) -> None:
-        if _version() != self.version:
+        if source_digest() != self.version:
             raise InputError("a worker has another version of wind-rbdo than this machine. Install the same on all.")
         # Compiling takes a while on first use, and must not count against a case's time limit.
         warm_up = CaseKeys(wind_speed=10.0, hs=1.0, tp=6.0)

@@ -8,11 +8,11 @@ from typing import Any
 
 from experiments.campaigns.tasks import Result, SimulationError, Simulator, Task
 from experiments.simulators.programs import case_folder, run_program
-from experiments.simulators.python_model import local_imports
 from experiments.simulators.reduction import Reduction
+from experiments.study.python_source import local_imports
 from rbdo.errors import InputError, suggest
 from rbdo.formats.text import read_text
-from tracking.seal import file_digest
+from tracking.audit.seal import file_digest
 
 PLACEHOLDER = re.compile(r"(?<![{$])\{(\w+)\}")
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from experiments.campaigns.tasks import Inputs, Result, Simulator, Task
 from experiments.simulators.reduction import Reduction
-from tracking.seal import file_digest
+from tracking.audit.seal import file_digest
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from experiments.campaigns.tasks import Result, SimulationError, Simulator, Task
-from experiments.simulators.cases import CaseKeys
 from experiments.simulators.programs import case_folder, run_program
 from experiments.simulators.reduction import Reduction, turbine_identity
+from experiments.study.cases import CaseKeys
 from rbdo.errors import InputError
 from rbdo.formats.openfast_deck import InputFile, files_of_deck
-from rbdo.structure.openfast_input import SupportInput
+from rbdo.loads.openfast_input import SupportInput
 from rbdo.turbine.definition import load_turbine
 from rbdo.turbine.rotor import operating_point
-from tracking.seal import file_digest
+from tracking.audit.seal import file_digest
 
 # The files that a case changes: the main file's key for each, and the switch that says it is used.
 _MODULES = {
@@ -45,7 +45,7 @@ class OpenFastSimulator(Simulator):
     support: SupportInput | None = None  # in place of the deck's own
 
     def fingerprint(self) -> Any:
-        files = [*files_of_deck(self.deck), self.program, self.turbsim_input, self.turbsim_program, Path(__file__)]
+        files = [*files_of_deck(self.deck), self.program, self.turbsim_input, self.turbsim_program]
         digests = [file_digest(path) for path in files if path is not None]
         digests += list(self.support.files.values()) if self.support else []
         return [

@@ -12,29 +12,10 @@ from typing import Any
 
 from experiments.campaigns.tasks import Result, Simulator, Task
 from experiments.simulators.reduction import Reduction
+from experiments.study.python_source import local_imports, parse_python
 from rbdo.errors import InputError, suggest
 from rbdo.formats.text import read_text
-from tracking.seal import file_digest
-
-
-def _parse(path: Path, source: str) -> ast.Module:
-    try:
-        return ast.parse(source, str(path))
-    except SyntaxError as error:
-        raise InputError(f"{path}, line {error.lineno}: {error.msg}. Correct the Python.") from None
-
-
-def local_imports(path: Path) -> list[Path]:
-    """The modules and packages beside a script that it imports, at any depth."""
-    found = [path]
-    for file in found:
-        for node in ast.walk(_parse(file, read_text(file))):
-            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-            names += [node.module] if isinstance(node, ast.ImportFrom) and node.module else []
-            for top in {name.split(".")[0] for name in names}:
-                files = [path.parent / f"{top}.py", *sorted((path.parent / top).rglob("*.py"))]
-                found += [each for each in files if each.is_file() and each not in found]
-    return found[1:]
+from tracking.audit.seal import file_digest
 
 
 @dataclass(frozen=True)
@@ -49,7 +30,7 @@ class PythonModel:
     def read(cls, path: Path, name: str) -> "PythonModel":
         """Check that the file defines the name, without running it."""
         source = read_text(path)
-        tree = _parse(path, source)
+        tree = parse_python(path, source)
         functions = [node.name for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
         assigned = [
             node.id for node in ast.walk(tree) if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)

@@ -4,28 +4,15 @@ import hashlib
 import io
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from functools import cache
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import rbdo
+from experiments.campaigns.source import source_digest
 from experiments.campaigns.tasks import Result, SimulationError
 
 if TYPE_CHECKING:
-    from rbdo.structure.weld import Weld
-
-
-@cache
-def source_digest(*parts: str) -> str:
-    """A hash of the library's own files, as the version of whatever they compute."""
-    root, content = Path(rbdo.__file__).parent, hashlib.sha256()
-    for part in parts:
-        files = [root / part] if (root / part).is_file() else sorted((root / part).rglob("*"))
-        for path in files:
-            if path.suffix in (".py", ".toml", ".csv"):
-                content.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return content.hexdigest()
+    from rbdo.fatigue.weld import Weld
 
 
 @dataclass(frozen=True)
@@ -39,15 +26,12 @@ class Reduction:
     weld: "Weld | None" = None
 
     def fingerprint(self) -> Any:
-        return [
-            asdict(self),
-            source_digest("structure/channels.py", "structure/rainflow.py", "structure/weld.py", "formats"),
-        ]
+        return [asdict(self), source_digest()]
 
     def of_series(self, time: Any, channels: Mapping[str, Any], scalars: Mapping[str, float] = {}) -> Result:
         import numpy as np
 
-        from rbdo.structure.channels import channel_statistics
+        from rbdo.loads.channels import channel_statistics
 
         for name, values in channels.items():
             if np.shape(values) != np.shape(time):

@@ -5,10 +5,10 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from experiments.campaigns.source import source_digest
 from experiments.campaigns.tasks import Result, Simulator, Task
-from experiments.simulators.reduction import source_digest
 from rbdo.errors import InputError
-from tracking.seal import file_digest
+from tracking.audit.seal import file_digest
 
 if TYPE_CHECKING:
     from rbdo.structure.floating.platform import Platform
@@ -31,7 +31,7 @@ _KEEL, _COLUMN = -20.0, 32.0  # a fairlead_position runs from 0 at the keel to 1
 
 class OscillatorSimulator(Simulator):
     def fingerprint(self) -> Any:
-        return ["oscillator", source_digest("structure/oscillator.py")]
+        return ["oscillator", source_digest()]
 
     def simulate(self, task: Task) -> Result:
         import numpy as np
@@ -64,8 +64,7 @@ class FloatingSimulator(Simulator):
     length_scale: float = 1.0
 
     def fingerprint(self) -> Any:
-        source = source_digest("constants.py", "environment", "turbine", "structure/floating", "formats/wamit.py")
-        return ["oc4-semi", source, file_digest(Path(__file__)), list(map(file_digest, self.wamit)), self.length_scale]
+        return ["oc4-semi", source_digest(), list(map(file_digest, self.wamit)), self.length_scale]
 
     def start(self) -> None:
         steady_rotor_loads(10.0)

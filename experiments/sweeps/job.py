@@ -11,20 +11,20 @@ import pandas as pd
 
 from experiments.campaigns.executor import execute, make_tasks
 from experiments.campaigns.tasks import Result, SimulationError, Simulator, Task, digest
+from experiments.jobs import NoValidAnswer, make_job, run_job
 from experiments.kinds import Estimate, Job, kind_of
+from experiments.record.tracked import TrackedRun, versions
 from experiments.report.page import Report
 from experiments.report.spreadsheet import to_csv
-from experiments.runner import NoValidAnswer, run_job
-from experiments.schema import Origin, Section
-from experiments.study_file import assign, make_job
+from experiments.study.file import assign
+from experiments.study.schema import Origin, Section
+from experiments.study.validation import validate
 from experiments.sweeps.points import SweepKeys
-from experiments.tracked import TrackedRun, versions
-from experiments.validation import validate
 from rbdo.errors import InputError
 from rbdo.progress import Step
 from tracking import RunRecord, Workspace
+from tracking.audit.seal import file_digest, is_sealed_artifact, own_tags
 from tracking.records import PARENT, flatten
-from tracking.seal import file_digest, is_sealed_artifact, own_tags
 
 POINT, IDENTITY = "rbdo.sweep_point", "rbdo.study_sha256"
 

@@ -7,8 +7,8 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from experiments.execution import ExecutionKeys
-from rbdo.surrogates.designs import unit_design
+from experiments.simulators.execution import ExecutionKeys
+from rbdo.probability.designs import unit_design
 
 MAX_POINTS = 10_000
 

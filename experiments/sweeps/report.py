@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from experiments.report.page import Figure, Report, Section, Table, number
-from experiments.report.plotting import BLUE, GREY, ORANGE, plain, plot
+from experiments.report.plotting import plot
 from experiments.sweeps.points import SweepKeys
+from rbdo.plotting import BLUE, GREY, ORANGE, plain
 
 _USUAL = ("mass_kg", "cost", "beta_verified", "beta", "first_frequency_hz", "nrmse", "coverage_95", "std", "n_calls")
 _MOST_ROWS = 200

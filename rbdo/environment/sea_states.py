@@ -5,7 +5,7 @@ from scipy.special import ndtr, ndtri
 
 from rbdo.arrays import Array
 from rbdo.environment.site import AXES, HOURS_PER_YEAR, Site
-from rbdo.surrogates.designs import unit_design
+from rbdo.probability.designs import unit_design
 
 _RAREST_HOURS = 6.0  # in a year
 _WIDENING = 1.8

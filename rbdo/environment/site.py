@@ -13,7 +13,7 @@ from rbdo.environment.turbulence import turbulence_distribution
 from rbdo.errors import InputError
 from rbdo.probability.circular import Rose
 from rbdo.probability.dependent import Dependent
-from rbdo.surrogates.designs import unit_design
+from rbdo.probability.designs import unit_design
 
 # The axes of its standard normal space.
 AXES = ("wind_speed", "wind_speed_std", "hs", "period", "wind_direction", "wave_direction")

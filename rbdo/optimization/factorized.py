@@ -14,10 +14,10 @@ from scipy.special import ndtri
 
 from rbdo.arrays import Array
 from rbdo.optimization.nlp import Differentiable, Optimum, minimize
+from rbdo.probability.designs import unit_design
 from rbdo.progress import Callback, Step, silent
 from rbdo.reliability.conditional import Resistance
 from rbdo.reliability.form import DesignPoint, Margin, find_design_point, find_worst_point
-from rbdo.surrogates.designs import unit_design
 from rbdo.surrogates.gaussian_process import GaussianProcess
 from rbdo.surrogates.scores import score
 

@@ -11,9 +11,9 @@ from rbdo.arrays import Array
 from rbdo.optimization.first_order import pma
 from rbdo.optimization.nlp import Optimum
 from rbdo.optimization.search import Search
+from rbdo.probability.designs import unit_design
 from rbdo.reliability.importance import Mixture
 from rbdo.reliability.index import pf_of
-from rbdo.surrogates.designs import unit_design
 
 _N_NEAR, _N_BROAD = 2**13, 2**13
 _SMOOTHING = 0.02  # in deviations of the standard normal space

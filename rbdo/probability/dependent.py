@@ -10,9 +10,9 @@ from scipy.interpolate import RegularGridInterpolator
 from scipy.special import expit, logit, ndtr, ndtri
 
 from rbdo.arrays import Array
+from rbdo.probability.designs import unit_design
 from rbdo.probability.distributions import Distribution, TwoPeaked
 from rbdo.probability.families import FAMILIES
-from rbdo.surrogates.designs import unit_design
 
 _SIMPLE = {
     "weibull": ("shape", "scale"),

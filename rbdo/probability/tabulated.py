@@ -8,9 +8,9 @@ from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtri
 
 from rbdo.arrays import Array
+from rbdo.probability.designs import unit_design
 from rbdo.probability.distributions import NORMAL_NODES, NORMAL_WEIGHTS, Constant, Distribution
 from rbdo.probability.joint import JointModel, Values
-from rbdo.surrogates.designs import unit_design
 
 
 def _extended(x: Array, y: Array) -> Callable[[ArrayLike], Array]:

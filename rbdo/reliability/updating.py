@@ -9,10 +9,10 @@ from scipy.special import log_ndtr, logsumexp, ndtri
 
 from rbdo.arrays import Array
 from rbdo.errors import InputError
+from rbdo.probability.designs import unit_design
 from rbdo.probability.distributions import Distribution
 from rbdo.probability.joint import JointModel, Values
 from rbdo.reliability.over_time import ByYear
-from rbdo.surrogates.designs import unit_design
 
 _N_POINTS = 2**19
 

@@ -5,8 +5,8 @@ from scipy.special import ndtri
 
 from rbdo.environment.site import AXES, Site
 from rbdo.environment.turbulence import rayleigh_wind, turbulence_distribution
+from rbdo.probability.designs import unit_design
 from rbdo.standards.load_cases import design_wind
-from rbdo.surrogates.designs import unit_design
 from rbdo.turbine.definition import Turbine
 
 

@@ -1,1 +1,7 @@
-"""The support structure: its beam model, response, fatigue and strength, and their gradients."""
+"""The support structure: its geometry, steel, beam, modes and strength."""
+
+import sys
+
+from rbdo.moved import OldPaths
+
+sys.meta_path.append(OldPaths())

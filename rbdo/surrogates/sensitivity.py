@@ -9,9 +9,9 @@ from scipy.special import ndtri
 
 from rbdo.arrays import Array
 from rbdo.errors import InputError
+from rbdo.probability.designs import unit_design
 from rbdo.probability.joint import JointModel, Values
 from rbdo.progress import Callback, Step, silent
-from rbdo.surrogates.designs import unit_design
 
 N_SCRAMBLINGS = 16
 

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from rbdo.arrays import Array
 from rbdo.environment.site import AXES, Site
-from rbdo.surrogates.designs import unit_design
+from rbdo.probability.designs import unit_design
 from rbdo.turbine.definition import Turbine
 
 Conditions = dict[str, Array]

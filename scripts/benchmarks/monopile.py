@@ -9,12 +9,12 @@ import pandas as pd
 import tomli_w
 
 from experiments.runner import prepare
+from rbdo.design.monopile.checks import Ratios
+from rbdo.design.monopile.reliability import Uncertainty
+from rbdo.design.monopile.sizing import Settings, Sizer, smooth_margins
 from rbdo.environment.site_file import bundled_sites
 from rbdo.environment.wind import Wind
 from rbdo.formats.windio import read_support
-from rbdo.structure.monopile.checks import Ratios
-from rbdo.structure.monopile.reliability import Uncertainty
-from rbdo.structure.monopile.sizing import Settings, Sizer, smooth_margins
 from rbdo.turbine.definition import load_turbine
 from rbdo.turbine.rotor import run_rotor
 from scripts.benchmarks.measure import SHARED_DATA, command, seconds, show, show_study

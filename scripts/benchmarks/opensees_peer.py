@@ -7,8 +7,8 @@ import numpy as np
 import openseespy.opensees as ops
 
 from rbdo.arrays import Array
+from rbdo.loads.loading import Loading
 from rbdo.structure.beam import Beam
-from rbdo.structure.loading import Loading
 from rbdo.structure.sections import second_moment, tube_area
 
 _THIN_TUBE_SHEAR = 0.535

@@ -10,7 +10,7 @@ import numpy as np
 
 from scripts.benchmarks.measure import process, seconds, show
 from tracking import Workspace
-from tracking.mlflow_client import import_mlflow
+from tracking.stores.mlflow_client import import_mlflow
 
 METRICS = ["beta", "pf", "pf_cov", "mass_kg", *(f"beta.fatigue_{i}" for i in range(26))]
 

@@ -7,8 +7,8 @@ import numpy as np
 import rustfatigue
 
 from experiments.runner import prepare
-from experiments.study_file import bundled_studies
-from rbdo.structure.rainflow import damage_equivalent_load
+from experiments.study.file import bundled_studies
+from rbdo.fatigue.rainflow import damage_equivalent_load
 from scripts.benchmarks.measure import command, process, seconds, show
 
 _ANALYSES = 29 * 4  # forward differences: the design and each of its 28 sizes, in four load cases

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy.signal import welch
 
-from experiments.report.plotting import BLUE, GREY, ORANGE, plot
+from experiments.report.plotting import plot
 from rbdo.environment.waves import Sea
 from rbdo.environment.wind import Wind, generate_turbulence
 from rbdo.formats.openfast_channels import product_channels
 from rbdo.formats.series import read_series
-from rbdo.structure.channels import channel_statistics
+from rbdo.loads.channels import channel_statistics
+from rbdo.loads.simulation import Case, Simulation, Simulator
+from rbdo.plotting import BLUE, GREY, ORANGE
 from rbdo.structure.sections import load_structure
-from rbdo.structure.simulation import Case, Simulation, Simulator
 from rbdo.turbine.definition import load_turbine
 from rbdo.turbine.imported import read_rotor_loads
 from rbdo.turbine.rotor import run_rotor

@@ -3,7 +3,7 @@
 from experiments.kinds import Job, Kind
 from experiments.kinds.calibration import factors, fragility, propagation, suitability, targets, wind
 from experiments.kinds.calibration.schema import CalibrationStudy
-from experiments.schema import Origin
+from experiments.study.schema import Origin
 
 _JOBS = {
     "target": targets.TargetJob,

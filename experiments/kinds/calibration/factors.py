@@ -5,11 +5,12 @@ import numpy as np
 from experiments.kinds.calibration.job import CalibrationJob
 from experiments.kinds.calibration.schema import SituationKeys
 from experiments.kinds.calibration.targets import economy_of
+from experiments.record.tracked import TrackedRun
 from experiments.report.page import Block, Report, Section, Table, number
-from experiments.report.plotting import GREY, RED, plain, plot
+from experiments.report.plotting import plot
 from experiments.report.reliability import distributions_table
-from experiments.tracked import TrackedRun
 from rbdo.errors import InputError, suggest
+from rbdo.plotting import GREY, RED, plain
 from rbdo.probability.formula import Formula
 from rbdo.probability.joint import JointModel
 from rbdo.progress import Step

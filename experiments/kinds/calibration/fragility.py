@@ -3,12 +3,13 @@
 import numpy as np
 
 from experiments.kinds.calibration.job import CalibrationJob
+from experiments.record.tracked import TrackedRun
 from experiments.report.page import Figure, Report, Section, Table, number
-from experiments.report.plotting import BLUE, GREY, RED, plain, plot
-from experiments.schema import artifact_of
-from experiments.tracked import TrackedRun
+from experiments.report.plotting import plot
+from experiments.study.schema import artifact_of
 from rbdo.errors import InputError
 from rbdo.formats.tables import read_table
+from rbdo.plotting import BLUE, GREY, RED, plain
 from rbdo.reliability.index import beta_of, pf_of
 from rbdo.standards.fragility import DemandModel, Fragility, Hazard, PowerLaw, hazard_of
 

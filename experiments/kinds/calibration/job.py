@@ -9,8 +9,8 @@ from experiments.kinds.calibration.schema import CalibrationStudy
 from experiments.kinds.campaign.cases import drawn_cases
 from experiments.kinds.campaign.job import CampaignJob
 from experiments.kinds.campaign.schema import CampaignStudy
-from experiments.schema import Origin
-from experiments.tracked import TrackedRun
+from experiments.record.tracked import TrackedRun
+from experiments.study.schema import Origin
 from rbdo.errors import InputError
 
 SIMULATED_ON = "The NREL 5 MW on the OC3 monopile, clamped at the mudline in still water, by the built-in simulator."

@@ -4,17 +4,18 @@ import numpy as np
 
 from experiments.kinds.calibration.job import SIMULATED_ON, CalibrationJob
 from experiments.kinds.ultimate.problem import OUTPUTS
+from experiments.record.tracked import TrackedRun
 from experiments.report.page import Report, Section, Table, number
-from experiments.report.plotting import BLUE, plot
-from experiments.tracked import TrackedRun
+from experiments.report.plotting import plot
 from rbdo.arrays import Array
 from rbdo.environment.turbulence import rayleigh_wind, turbulence_distribution
 from rbdo.errors import InputError, suggest
+from rbdo.plotting import BLUE
+from rbdo.probability.designs import unit_design
 from rbdo.probability.distributions import Normal, Truncated
 from rbdo.probability.joint import JointModel, Values
 from rbdo.progress import Step
 from rbdo.surrogates import storage
-from rbdo.surrogates.designs import unit_design
 from rbdo.surrogates.scores import nrmse
 from rbdo.surrogates.sensitivity import sobol_indices
 from rbdo.surrogates.surrogate import fit_surrogate

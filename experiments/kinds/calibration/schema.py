@@ -4,10 +4,17 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from experiments.execution import ExecutionKeys
-from experiments.schema import Fraction, Positive, Section, Study, Text
-from experiments.training_data import Source
-from experiments.variables import TargetBeta, Variable, VariableOrConstant, Variables, overridden, with_variable_sets
+from experiments.kinds.training_data import Source
+from experiments.simulators.execution import ExecutionKeys
+from experiments.study.schema import Fraction, Positive, Section, Study, Text
+from experiments.study.variables import (
+    TargetBeta,
+    Variable,
+    VariableOrConstant,
+    Variables,
+    overridden,
+    with_variable_sets,
+)
 from rbdo.environment.gusts import AccelerationGusts
 from rbdo.standards.targets import SeismicSite
 

@@ -5,11 +5,12 @@ import numpy as np
 from experiments.kinds.calibration.factors import build_situation
 from experiments.kinds.calibration.job import CalibrationJob
 from experiments.kinds.calibration.schema import SituationKeys
+from experiments.record.tracked import TrackedRun
 from experiments.report.page import Report, Section, Table
-from experiments.report.plotting import BLUE, RED, plot
-from experiments.tracked import TrackedRun
+from experiments.report.plotting import plot
 from rbdo.environment.turbulence import REFERENCE_INTENSITIES, REFERENCE_SPEEDS
 from rbdo.errors import InputError
+from rbdo.plotting import BLUE, RED
 from rbdo.reliability.index import pf_of
 from rbdo.standards.factors import calibrate
 from rbdo.standards.suitability import load_ratios

@@ -8,11 +8,12 @@ import pandas as pd
 
 from experiments.kinds.calibration.job import CalibrationJob
 from experiments.kinds.calibration.schema import EconomyKeys
+from experiments.record.tracked import TrackedRun
 from experiments.report.page import Block, Figure, Report, Section, Table, number
-from experiments.report.plotting import RED, plot
+from experiments.report.plotting import plot
 from experiments.report.reliability import distributions_table
 from experiments.report.spreadsheet import to_csv
-from experiments.tracked import TrackedRun
+from rbdo.plotting import RED
 from rbdo.probability.distributions import Lognormal
 from rbdo.reliability.index import pf_of
 from rbdo.reliability.over_time import ByYear, correlated_years, failures_in_years

@@ -7,17 +7,18 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from experiments.kinds.calibration.job import SIMULATED_ON, CalibrationJob
+from experiments.record.tracked import TrackedRun
 from experiments.report.page import Block, Report, Section, Table, number
-from experiments.report.plotting import BLUE, COLOURS, GREY, RED, plot
-from experiments.tracked import TrackedRun
+from experiments.report.plotting import plot
 from rbdo.environment import gusts
 from rbdo.environment.extremes import contour_radius
 from rbdo.environment.site import HOURS_PER_YEAR
 from rbdo.environment.turbulence import turbulence_contour
 from rbdo.environment.wind import extreme_turbulence, normal_turbulence
 from rbdo.errors import InputError, suggest
-from rbdo.structure.channels import UNITS
-from rbdo.surrogates.designs import unit_design
+from rbdo.loads.channels import UNITS
+from rbdo.plotting import BLUE, COLOURS, GREY, RED
+from rbdo.probability.designs import unit_design
 from rbdo.turbine.definition import load_turbine
 
 _GRID_LOSS_TIMES = (2.45, 4.0, 5.25)  # into the gust: its lowest wind, its steepest rise and its peak

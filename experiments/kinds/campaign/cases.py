@@ -9,13 +9,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from experiments.kinds.campaign.schema import CampaignStudy, DoeKeys
-from experiments.simulators.cases import CaseKeys
-from experiments.validation import first_complaint
+from experiments.study.cases import CaseKeys
+from experiments.study.validation import first_complaint
 from rbdo.arrays import Array
 from rbdo.errors import InputError, suggest
 from rbdo.formats.tables import Table, read_table
+from rbdo.probability.designs import unit_design
 from rbdo.probability.joint import JointModel
-from rbdo.surrogates.designs import unit_design
 from rbdo.turbine.climate import Climate
 from rbdo.turbine.definition import load_turbine
 

@@ -18,13 +18,13 @@ from experiments.kinds import Estimate, Job
 from experiments.kinds.campaign.cases import Cases, read_cases
 from experiments.kinds.campaign.schema import MAX_SIMULATIONS, CampaignStudy, SimulatorKeys
 from experiments.kinds.campaign.setup import set_up
+from experiments.record.tracked import TrackedRun
 from experiments.report.page import Report
 from experiments.report.spreadsheet import to_csv
-from experiments.schema import Origin
-from experiments.tracked import TrackedRun
+from experiments.study.schema import Origin
 from rbdo.errors import InputError
+from rbdo.loads import validity
 from rbdo.progress import Step
-from rbdo.structure import validity
 
 INPUTS_TAG = "rbdo.inputs"
 

@@ -5,9 +5,10 @@ import pandas as pd
 from experiments.campaigns.executor import Execution
 from experiments.kinds.campaign.schema import CampaignStudy
 from experiments.report.page import Figure, Report, Section, Table, number
-from experiments.report.plotting import BLUE, GREY, plain, plot
-from rbdo.structure.channels import UNITS
-from rbdo.structure.weld import COLUMNS
+from experiments.report.plotting import plot
+from rbdo.fatigue.weld import COLUMNS
+from rbdo.loads.channels import UNITS
+from rbdo.plotting import BLUE, GREY, plain
 
 _STATISTICS = ("mean", "std", "min", "max", "del")
 _USUAL_PLOTS = ("mudline_my_del", "mudline_mx_del", "mudline_my_max", "tower_base_my_del")

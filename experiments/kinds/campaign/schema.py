@@ -6,15 +6,15 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from experiments.execution import ExecutionKeys, FunctionReference
-from experiments.schema import Fraction, InputFile, Positive, Section, Text, origin_of
 from experiments.simulators.command import named_files
-from experiments.simulators.python_model import local_imports
-from experiments.turbine_schema import CurveName, TurbineStudy, WaveKeys
-from experiments.variables import VariableOrConstant
+from experiments.simulators.execution import ExecutionKeys, FunctionReference
+from experiments.study.python_source import local_imports
+from experiments.study.schema import Fraction, InputFile, Positive, Section, Text, origin_of
+from experiments.study.turbine import CurveName, TurbineStudy, WaveKeys
+from experiments.study.variables import VariableOrConstant
 from rbdo.environment.wind import GRID_SPACING
 from rbdo.formats.openfast_deck import files_of_deck
-from rbdo.surrogates.designs import DesignMethod
+from rbdo.probability.designs import DesignMethod
 
 MAX_SIMULATIONS = 1_000_000
 

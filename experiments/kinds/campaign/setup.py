@@ -5,24 +5,24 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from experiments.campaigns.tasks import Inputs, Simulator
-from experiments.execution import read_model
 from experiments.kinds.campaign.cases import Cases, turbine_cases
 from experiments.kinds.campaign.schema import CampaignStudy, SimulationStudy
 from experiments.simulators.builtin import BuiltInSimulator
-from experiments.simulators.cases import STRUCTURAL_INPUTS
 from experiments.simulators.command import CommandSimulator, check_placeholders
+from experiments.simulators.execution import read_model
 from experiments.simulators.finished import FinishedOutputs
 from experiments.simulators.openfast import OpenFastSimulator
 from experiments.simulators.programs import find_program
 from experiments.simulators.python_model import PythonSimulator
 from experiments.simulators.reduction import Reduction
+from experiments.study.cases import STRUCTURAL_INPUTS
 from rbdo.errors import InputError, suggest
-from rbdo.structure import validity
+from rbdo.fatigue.curves import SN_CURVES
+from rbdo.fatigue.weld import Weld
+from rbdo.loads import validity
+from rbdo.loads.channels import UNITS
+from rbdo.loads.openfast_input import SupportInput
 from rbdo.structure.beam import ApparentFixity, Beam
-from rbdo.structure.channels import UNITS
-from rbdo.structure.fatigue import SN_CURVES
-from rbdo.structure.openfast_input import SupportInput
-from rbdo.structure.weld import Weld
 from rbdo.turbine.definition import load_turbine
 
 _BUILT_IN_KEYS = (

@@ -4,7 +4,7 @@ from experiments.kinds import Job, Kind
 from experiments.kinds.fatigue.across_sites import SitesJob
 from experiments.kinds.fatigue.job import FatigueJob
 from experiments.kinds.fatigue.schema import FatigueStudy
-from experiments.schema import Origin
+from experiments.study.schema import Origin
 
 
 def _prepare(study: FatigueStudy, origin: Origin) -> Job:

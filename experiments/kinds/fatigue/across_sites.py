@@ -7,9 +7,9 @@ import numpy as np
 from experiments.kinds import Estimate, Job
 from experiments.kinds.fatigue.job import FatigueJob, Findings, Tested
 from experiments.kinds.fatigue.schema import FatigueStudy
+from experiments.record.tracked import TrackedRun
 from experiments.report.page import Report
-from experiments.schema import Origin
-from experiments.tracked import TrackedRun
+from experiments.study.schema import Origin
 from rbdo.progress import Step
 
 

@@ -12,16 +12,16 @@ from experiments.kinds import Estimate, Job
 from experiments.kinds.campaign.job import CampaignJob
 from experiments.kinds.fatigue.schema import FatigueStudy
 from experiments.kinds.fatigue.simulations import Simulated, campaign_over, earlier_campaign
+from experiments.record.tracked import TrackedRun
 from experiments.report.page import Report
 from experiments.report.spreadsheet import to_csv
-from experiments.schema import Origin, artifact_of
-from experiments.tracked import TrackedRun
+from experiments.study.schema import Origin, artifact_of
+from rbdo.fatigue.curves import SN_CURVES
+from rbdo.fatigue.lifetime import DamageModel, Lifetime, direct_sum, equivalent_range, uncertain_damage
 from rbdo.probability.distributions import Distribution, Normal
 from rbdo.probability.joint import JointModel
 from rbdo.progress import Step
 from rbdo.reliability.over_time import ByYear, accumulating_damage
-from rbdo.structure.fatigue import SN_CURVES
-from rbdo.structure.lifetime import DamageModel, Lifetime, direct_sum, equivalent_range, uncertain_damage
 from rbdo.surrogates import storage
 from rbdo.surrogates.surrogate import Check
 from rbdo.turbine.climate import Climate, Conditions, select

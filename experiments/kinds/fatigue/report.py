@@ -8,11 +8,12 @@ from experiments.kinds.fatigue.across_sites import Transfer
 from experiments.kinds.fatigue.job import Findings
 from experiments.kinds.fatigue.schema import FatigueStudy
 from experiments.report.page import Block, Figure, Report, Section, Table, number
-from experiments.report.plotting import BLUE, GREY, ORANGE, RED, plain, plot
+from experiments.report.plotting import plot
 from experiments.report.reliability import distributions_table
 from experiments.report.surrogates import headline as score_headline
+from rbdo.fatigue.weld import ANGLES
+from rbdo.plotting import BLUE, GREY, ORANGE, RED, plain
 from rbdo.reliability.over_time import LONGEST_LIFE, ByYear
-from rbdo.structure.weld import ANGLES
 
 _LABELS = {"wind_speed": "Wind speed [m/s]", "hs": "Hs [m]", "tp": "Tp [s]", "misalignment_deg": "Misalignment [°]"}
 

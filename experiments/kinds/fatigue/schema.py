@@ -6,8 +6,8 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from experiments.kinds.campaign.schema import SimulationStudy, WeldKeys
-from experiments.schema import Fraction, SiteKey, Text
-from experiments.variables import TargetBeta, Variables
+from experiments.study.schema import Fraction, SiteKey, Text
+from experiments.study.variables import TargetBeta, Variables
 from rbdo.errors import suggest
 from rbdo.surrogates.kernels import KernelName
 

@@ -11,11 +11,11 @@ from experiments.kinds.campaign.cases import drawn_cases
 from experiments.kinds.campaign.job import INPUTS_TAG, CampaignJob
 from experiments.kinds.campaign.schema import CampaignStudy
 from experiments.kinds.fatigue.schema import FatigueStudy
-from experiments.schema import Origin, artifact_of
-from experiments.validation import validate
+from experiments.study.schema import Origin, artifact_of
+from experiments.study.validation import validate
 from rbdo.arrays import Array
 from rbdo.errors import InputError
-from rbdo.structure.weld import COLUMNS, N_POINTS
+from rbdo.fatigue.weld import COLUMNS, N_POINTS
 from rbdo.turbine.climate import Conditions
 from tracking import RunRecord
 

@@ -4,7 +4,7 @@ from experiments.kinds import Job, Kind
 from experiments.kinds.inference.job import InferenceJob
 from experiments.kinds.inference.schema import InferenceStudy
 from experiments.kinds.inference.updating import UpdatingJob
-from experiments.schema import Origin
+from experiments.study.schema import Origin
 
 
 def _prepare(study: InferenceStudy, origin: Origin) -> Job:

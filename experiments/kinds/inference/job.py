@@ -8,9 +8,9 @@ from scipy.special import ndtr, ndtri
 
 from experiments.kinds import Estimate, Job
 from experiments.kinds.inference.schema import InferenceStudy
+from experiments.record.tracked import TrackedRun
 from experiments.report.page import Block, Report, Table, number
-from experiments.tracked import TrackedRun
-from experiments.variables import PREDICTIVE, predictive_to_json
+from experiments.study.variables import PREDICTIVE, predictive_to_json
 from rbdo.arrays import Array
 from rbdo.errors import InputError, suggest
 from rbdo.formats.tables import read_table

@@ -6,7 +6,8 @@ from scipy.special import ndtri
 from experiments.kinds.inference.job import Findings
 from experiments.kinds.inference.schema import InferenceStudy
 from experiments.report.page import Block, Figure, Report, Section, Table, number
-from experiments.report.plotting import BLUE, COLOURS, GREY, RED, plain, plot
+from experiments.report.plotting import plot
+from rbdo.plotting import BLUE, COLOURS, GREY, RED, plain
 from rbdo.probability.inference.observations import Observations
 from rbdo.probability.inference.posterior import Posterior
 

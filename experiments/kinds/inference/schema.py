@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from experiments.schema import InputFile, Positive, Section, Study, Text
-from experiments.variables import TargetBeta, Variable, Variables, overridden
+from experiments.study.schema import InputFile, Positive, Section, Study, Text
+from experiments.study.variables import TargetBeta, Variable, Variables, overridden
 from rbdo.errors import suggest
 
 Family = Annotated[

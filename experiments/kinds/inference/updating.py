@@ -7,15 +7,16 @@ import pandas as pd
 
 from experiments.kinds import Estimate, Job
 from experiments.kinds.inference.schema import InferenceStudy
+from experiments.record.tracked import TrackedRun
 from experiments.report.page import Report, Section, Table, number
-from experiments.report.plotting import GREY, RED, plot
+from experiments.report.plotting import plot
 from experiments.report.reliability import variables_tables
 from experiments.report.spreadsheet import to_csv
-from experiments.tracked import TrackedRun
 from rbdo.errors import InputError
+from rbdo.fatigue.cracks import CrackGrowth
+from rbdo.plotting import GREY, RED
 from rbdo.probability.joint import JointModel
 from rbdo.reliability.updating import Belief, Event
-from rbdo.structure.cracks import CrackGrowth
 
 
 class UpdatingJob(Job):

@@ -8,9 +8,9 @@ import pandas as pd
 from experiments.kinds.monopile.results import CAN_KINDS, Outcome, by_kind
 from experiments.report.spreadsheet import to_csv
 from rbdo.formats.windio import support_to_yaml
+from rbdo.loads.openfast_input import SupportInput
 from rbdo.structure.beam import Beam
-from rbdo.structure.monopile.existing import support_of
-from rbdo.structure.openfast_input import SupportInput
+from rbdo.structure.existing import support_of
 
 
 def can_table(outcome: Outcome) -> pd.DataFrame:

@@ -6,7 +6,8 @@ import numpy as np
 
 from experiments.kinds.monopile.results import CAN_KINDS, Outcome, by_kind
 from experiments.report.page import Figure
-from experiments.report.plotting import BLUE, COLOURS, GREEN, GREY, ORANGE, RED, plot
+from experiments.report.plotting import plot
+from rbdo.plotting import BLUE, COLOURS, GREEN, GREY, ORANGE, RED
 
 _SOIL_COLOURS = {"sand": "#e9d8a6", "clay": "#c9b29b"}
 

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from experiments.kinds.monopile.schema import MonopileStudy
-from experiments.turbine_schema import SteelKeys
+from experiments.study.turbine import SteelKeys
 from rbdo.errors import InputError
 from rbdo.formats import windio
 from rbdo.formats.tables import Table, read_table
-from rbdo.structure.monopile import existing
-from rbdo.structure.monopile.geometry import N_BURIED, Cans
+from rbdo.structure import existing
+from rbdo.structure.geometry import N_BURIED, Cans
 from rbdo.structure.sections import Structure, load_structure, mesh
 
 _LEAST_STEP = 0.005  # of a diameter [m]; less is a table's rounding

@@ -9,16 +9,16 @@ from experiments.campaigns.slots import usable_cores
 from experiments.kinds import Estimate, Job
 from experiments.kinds.monopile.problem import build_problem
 from experiments.kinds.monopile.schema import MonopileStudy
+from experiments.record.tracked import TrackedRun
 from experiments.report.page import Report, Section, Table
 from experiments.report.spreadsheet import to_csv
-from experiments.schema import Origin
-from experiments.tracked import TrackedRun
+from experiments.study.schema import Origin
+from rbdo.design.monopile.reliability import Uncertainty
+from rbdo.design.monopile.simulations import PURPOSES, Simulations
+from rbdo.design.monopile.sizing import Result, Settings, Sizer
 from rbdo.errors import InputError
 from rbdo.progress import Step
 from rbdo.structure.modes import BucklingError
-from rbdo.structure.monopile.reliability import Uncertainty
-from rbdo.structure.monopile.simulations import PURPOSES, Simulations
-from rbdo.structure.monopile.sizing import Result, Settings, Sizer
 
 _MOST_THREADS = 4  # beyond them, the interpreter's lock is the limit
 _USUAL_SIMULATIONS = 300

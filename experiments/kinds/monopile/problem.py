@@ -8,21 +8,21 @@ import numpy as np
 from experiments.kinds.monopile.given import given_design, given_diameter
 from experiments.kinds.monopile.schema import MonopileStudy
 from rbdo.arrays import Array
+from rbdo.design.monopile.checks import SHORTEST_EMBEDMENT, Monopile, PartialFactors, Rules
 from rbdo.environment.site import Site
 from rbdo.environment.waves import HIGHEST_URSELL, Sea, ursell_number
 from rbdo.errors import InputError
+from rbdo.fatigue.curves import SN_CURVES
 from rbdo.formats import windio
+from rbdo.loads import validity
+from rbdo.loads.climate import LoadClimate
+from rbdo.loads.simulation import Simulator
+from rbdo.soil.profile import BUNDLED_SOILS, Layer, Soil, read_soil
 from rbdo.standards.load_cases import median_peak_period
-from rbdo.structure import validity
-from rbdo.structure.fatigue import SN_CURVES
+from rbdo.structure.dynamics import PileBeam
+from rbdo.structure.geometry import N_BURIED, Cans, Space, divide
 from rbdo.structure.modes import N_DRY_LOADS, BucklingError
-from rbdo.structure.monopile.checks import SHORTEST_EMBEDMENT, Monopile, PartialFactors, Rules
-from rbdo.structure.monopile.climate import LoadClimate
-from rbdo.structure.monopile.dynamics import PileBeam
-from rbdo.structure.monopile.geometry import N_BURIED, Cans, Space, divide
 from rbdo.structure.sections import Steel, load_structure
-from rbdo.structure.simulation import Simulator
-from rbdo.structure.soil import BUNDLED_SOILS, Layer, Soil, read_soil
 from rbdo.turbine.climate import Climate
 from rbdo.turbine.definition import Turbine, load_turbine
 

@@ -4,8 +4,8 @@ from experiments.kinds.monopile import figures
 from experiments.kinds.monopile.exports import can_table
 from experiments.kinds.monopile.results import Outcome, by_kind
 from experiments.report.page import Block, Report, Section, Table, number
-from rbdo.structure.monopile.reliability import HIGHEST_BETA
-from rbdo.structure.monopile.sizing import TOLERANCE
+from rbdo.design.monopile.reliability import HIGHEST_BETA
+from rbdo.design.monopile.sizing import TOLERANCE
 
 NOT_CHECKED = [
     "Driving, transport and lifting, and the fatigue that they use up.",

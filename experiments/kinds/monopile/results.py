@@ -8,14 +8,14 @@ from scipy import stats
 
 from experiments.kinds.monopile.problem import Problem, first_frequencies
 from rbdo.arrays import Array
+from rbdo.design.monopile.checks import MODES, SHORTEST_EMBEDMENT, SITUATIONS
+from rbdo.design.monopile.reliability import HIGHEST_BETA, Assessment
+from rbdo.design.monopile.sizing import TOLERANCE, Result, all_margins, unmet
+from rbdo.loads import validity
 from rbdo.reliability.index import ALLOWED_SHORTFALL, pf_of
-from rbdo.structure import validity
 from rbdo.structure.beam import ApparentFixity
-from rbdo.structure.monopile.checks import MODES, SHORTEST_EMBEDMENT, SITUATIONS
-from rbdo.structure.monopile.foundation import equivalent_fixity
-from rbdo.structure.monopile.geometry import Cans
-from rbdo.structure.monopile.reliability import HIGHEST_BETA, Assessment
-from rbdo.structure.monopile.sizing import TOLERANCE, Result, all_margins, unmet
+from rbdo.structure.foundation import equivalent_fixity
+from rbdo.structure.geometry import Cans
 
 CAN_KINDS = ("fatigue", *MODES)
 KINDS = (*CAN_KINDS, "lateral_capacity")

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from experiments.kinds.structure.schema import Range
-from experiments.schema import Fraction, Section, SiteKey, Study
-from experiments.turbine_schema import (
+from experiments.study.schema import Fraction, Section, SiteKey, Study
+from experiments.study.turbine import (
     CurveName,
     Duration,
     Pascals,
@@ -19,12 +19,12 @@ from experiments.turbine_schema import (
     design_run,
     keys_of_design,
 )
-from experiments.variables import TargetBeta, VariableOrConstant, overridden
+from experiments.study.variables import TargetBeta, VariableOrConstant, overridden
+from rbdo.design.monopile.checks import PartialFactors, Rules
+from rbdo.design.monopile.reliability import VARIABLES
+from rbdo.design.monopile.sizing import Settings
 from rbdo.errors import suggest
-from rbdo.structure.monopile.checks import PartialFactors, Rules
-from rbdo.structure.monopile.reliability import VARIABLES
-from rbdo.structure.monopile.sizing import Settings
-from rbdo.structure.soil import BUNDLED_SOILS, MAX_LAYERS, Layer
+from rbdo.soil.profile import BUNDLED_SOILS, MAX_LAYERS, Layer
 
 Factor = Annotated[float, Field(ge=0.5, le=20)]
 Tonnage = Annotated[float, Field(ge=0, le=5e6)]

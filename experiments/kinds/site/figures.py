@@ -7,10 +7,11 @@ from matplotlib.colors import LogNorm
 
 from experiments.kinds.site.job import Findings
 from experiments.report.page import Figure
-from experiments.report.plotting import BLUE, COLOURS, GREY, ORANGE, plot
+from experiments.report.plotting import plot
 from rbdo.arrays import Array
 from rbdo.environment.extremes import contour
 from rbdo.environment.site import PARENTS
+from rbdo.plotting import BLUE, COLOURS, GREY, ORANGE
 
 LABELS = {
     "wind_speed": "Wind speed [m/s]",

@@ -6,9 +6,9 @@ import numpy as np
 
 from experiments.kinds import Estimate, Job
 from experiments.kinds.site.schema import SiteStudy
+from experiments.record.tracked import TrackedRun
 from experiments.report.page import Report
-from experiments.schema import Origin
-from experiments.tracked import TrackedRun
+from experiments.study.schema import Origin
 from rbdo.arrays import Array
 from rbdo.environment.extremes import ReturnValues, return_values
 from rbdo.environment.site import HIGHEST_HS_OVER_DEPTH, Site

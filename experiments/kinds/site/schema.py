@@ -11,7 +11,7 @@ from pydantic import (
     model_validator,
 )
 
-from experiments.schema import Fraction, InputFile, Section, Study, Text
+from experiments.study.schema import Fraction, InputFile, Section, Study, Text
 from rbdo.environment.site import PARENTS
 from rbdo.errors import suggest
 from rbdo.formats.metocean_columns import QUANTITIES, Column

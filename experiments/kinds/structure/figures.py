@@ -6,8 +6,9 @@ import numpy as np
 
 from experiments.kinds.structure.results import Outcome
 from experiments.report.page import Figure
-from experiments.report.plotting import BLUE, COLOURS, GREY, ORANGE, RED, plot
+from experiments.report.plotting import plot
 from rbdo.arrays import Array
+from rbdo.plotting import BLUE, COLOURS, GREY, ORANGE, RED
 from rbdo.structure.sections import Structure
 
 _HIGHEST_BETA_SHOWN = 8.0

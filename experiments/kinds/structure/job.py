@@ -7,14 +7,14 @@ from itertools import count
 from experiments.kinds import Estimate, Job
 from experiments.kinds.structure.problem import build_sizing, input_caveats
 from experiments.kinds.structure.schema import BoundKeys, StructureStudy
+from experiments.record.tracked import TrackedRun
 from experiments.report.page import Report
-from experiments.schema import Origin
-from experiments.tracked import TrackedRun
+from experiments.study.schema import Origin
+from rbdo.design.load_cases.sizing import size_structure
 from rbdo.errors import InputError
 from rbdo.progress import Step
 from rbdo.reliability.index import pf_of
 from rbdo.structure.modes import BucklingError
-from rbdo.structure.sizing import size_structure
 
 _USUAL_ITERATIONS, _USUAL_CHECKS = 60, 96
 

@@ -3,18 +3,18 @@
 from dataclasses import replace
 
 from experiments.kinds.structure.schema import LoadCaseKeys, StructureStudy
+from rbdo.design.load_cases.cases import LoadCase, LoadGenerator
+from rbdo.design.load_cases.effects import Checks
+from rbdo.design.load_cases.sizing import Sizing
+from rbdo.design.load_cases.space import DesignSpace
+from rbdo.design.load_cases.uncertainty import Uncertainty
 from rbdo.errors import InputError
+from rbdo.fatigue.curves import SN_CURVES
+from rbdo.loads import validity
 from rbdo.optimization.factorized import FactorizedSettings, default_surrogate
-from rbdo.structure import validity
 from rbdo.structure.beam import Beam
-from rbdo.structure.design_space import DesignSpace
-from rbdo.structure.fatigue import SN_CURVES
-from rbdo.structure.limit_states import Checks
-from rbdo.structure.load_cases import LoadCase, LoadGenerator
 from rbdo.structure.modes import BucklingError, natural_frequencies
 from rbdo.structure.sections import Structure
-from rbdo.structure.sizing import Sizing
-from rbdo.structure.uncertainty import Uncertainty
 from rbdo.turbine.definition import RotorNacelle, load_turbine
 from rbdo.turbine.imported import read_rotor_loads
 

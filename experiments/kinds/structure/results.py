@@ -8,10 +8,10 @@ import pandas as pd
 
 from experiments.report.spreadsheet import to_csv
 from rbdo.arrays import Array
+from rbdo.design.load_cases.sizing import Sizing, SizingResult
+from rbdo.loads import validity
 from rbdo.optimization.nlp import FEASIBLE
 from rbdo.reliability.index import ALLOWED_SHORTFALL, FORM_TOLERANCE, pf_of
-from rbdo.structure import validity
-from rbdo.structure.sizing import Sizing, SizingResult
 from rbdo.structure.strength import NORSOK_SLENDERNESS
 from rbdo.surrogates.scores import worst_scores
 

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
+from experiments.record.tracked import TrackedRun
 from experiments.report.page import Report, Section, Table, number
 from experiments.report.spreadsheet import to_csv
-from experiments.tracked import TrackedRun
+from rbdo.design.load_cases.sizing import Sizing
 from rbdo.optimization.factorized import FitRound
-from rbdo.structure.sizing import Sizing
 from rbdo.surrogates.scores import worst_scores
 
 

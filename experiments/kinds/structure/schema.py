@@ -5,11 +5,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from experiments.schema import Fraction, InputFile, Positive, Section, Text
-from experiments.turbine_schema import Conditions, CurveName, TurbineStudy, WaveKeys
-from experiments.variables import TargetBeta, Variable, overridden
+from experiments.study.schema import Fraction, InputFile, Positive, Section, Text
+from experiments.study.turbine import Conditions, CurveName, TurbineStudy, WaveKeys
+from experiments.study.variables import TargetBeta, Variable, overridden
+from rbdo.design.load_cases.cases import LimitState
 from rbdo.standards.uncertainty import standard_variables
-from rbdo.structure.load_cases import LimitState
 from rbdo.surrogates.bases import Trend
 from rbdo.surrogates.gaussian_process import Transform
 from rbdo.surrogates.kernels import KernelName

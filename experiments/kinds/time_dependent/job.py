@@ -11,10 +11,10 @@ from experiments.campaigns.executor import Pool, execute, make_tasks
 from experiments.kinds import Estimate, Job
 from experiments.kinds.time_dependent.problem import build_problem, build_simulator
 from experiments.kinds.time_dependent.schema import TimeDependentStudy
+from experiments.record.tracked import TrackedRun
 from experiments.report.page import Report
 from experiments.report.spreadsheet import to_csv
-from experiments.schema import Origin
-from experiments.tracked import TrackedRun
+from experiments.study.schema import Origin
 from rbdo.constants import SECONDS_PER_YEAR
 from rbdo.errors import InputError
 from rbdo.formats.wamit import read_wamit

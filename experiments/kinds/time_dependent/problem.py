@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from experiments.campaigns.tasks import Simulator
-from experiments.execution import read_model
+from experiments.kinds.models import PythonFunction
 from experiments.kinds.time_dependent.schema import ConstraintKeys, TimeDependentStudy
-from experiments.models import PythonFunction
 from experiments.simulators.command import CommandSimulator, check_placeholders
+from experiments.simulators.execution import read_model
 from experiments.simulators.programs import find_program
 from experiments.simulators.python_model import PythonSimulator
 from experiments.simulators.reduction import Reduction

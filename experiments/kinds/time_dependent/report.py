@@ -6,10 +6,11 @@ import numpy as np
 
 from experiments.kinds.time_dependent.schema import TimeDependentStudy
 from experiments.report.page import Block, Figure, Report, Section, Table, number
-from experiments.report.plotting import BLUE, COLOURS, GREY, RED, plain, plot
+from experiments.report.plotting import plot
 from experiments.report.reliability import variables_tables
 from rbdo.optimization.time_dependent.problem import TimeDependentProblem
 from rbdo.optimization.time_dependent.solve import Solution
+from rbdo.plotting import BLUE, COLOURS, GREY, RED, plain
 
 _GRID = 17
 

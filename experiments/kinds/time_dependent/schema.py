@@ -5,11 +5,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from experiments.execution import ExecutionKeys
 from experiments.kinds.campaign.schema import ProgramKeys
 from experiments.kinds.optimization import DesignKeys
-from experiments.schema import InputFile, Positive, Section, Study, Text
-from experiments.variables import Variables, usable_names
+from experiments.simulators.execution import ExecutionKeys
+from experiments.study.schema import InputFile, Positive, Section, Study, Text
+from experiments.study.variables import Variables, usable_names
 from rbdo.formats.wamit import ENDINGS
 from rbdo.optimization.time_dependent.ak_eco import Settings
 from rbdo.optimization.time_dependent.solve import Method

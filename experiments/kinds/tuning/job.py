@@ -5,20 +5,20 @@ from typing import Any
 
 import pandas as pd
 
+from experiments.campaigns.source import source_digest
 from experiments.campaigns.tasks import digest
 from experiments.kinds import Estimate, Job
+from experiments.kinds.training_data import TrainingData
 from experiments.kinds.tuning.samples import Samples
 from experiments.kinds.tuning.schema import TuningStudy
+from experiments.record.surrogates import log_surrogate
+from experiments.record.tracked import TrackedRun
 from experiments.report.page import Report
 from experiments.report.spreadsheet import to_csv
-from experiments.schema import Origin
-from experiments.simulators.reduction import source_digest
-from experiments.surrogate_record import log_surrogate
-from experiments.tracked import TrackedRun
-from experiments.training_data import TrainingData
+from experiments.study.schema import Origin
 from rbdo.progress import Step
 from rbdo.surrogates.surrogate import Check
-from tracking.seal import file_digest
+from tracking.audit.seal import file_digest
 
 _NO_SAY_IN_TRIALS = ("name", "tags", "site", "trials", "workers", "target_nrmse", "coverage_tolerance")
 
@@ -51,7 +51,7 @@ class TuningJob(Job):
         }
         files = {key: file_digest(path) for key, path in self.study.input_files().items()}
         extra = self.study.campaign and [self.study.campaign.seed, self.fingerprint()]
-        return digest([keys | files, extra, source_digest("surrogates")])[:16]
+        return digest([keys | files, extra, source_digest()])[:16]
 
     def run(self, tracked: TrackedRun) -> Report:
         from experiments.kinds.tuning import report, search

@@ -8,8 +8,9 @@ from matplotlib.ticker import LogLocator
 from experiments.kinds.tuning.schema import TuningStudy
 from experiments.kinds.tuning.search import CHOICES
 from experiments.report.page import Block, Figure, Report, Section, Table
-from experiments.report.plotting import BLUE, GREY, ORANGE, RED, plot
+from experiments.report.plotting import plot
 from experiments.report.surrogates import headline, model_sections, scatter_sentence
+from rbdo.plotting import BLUE, GREY, ORANGE, RED
 from rbdo.surrogates.surrogate import Check, Surrogate
 
 

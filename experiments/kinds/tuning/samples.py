@@ -6,9 +6,9 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from experiments.kinds.training_data import Rows, TrainingData
 from experiments.kinds.tuning.schema import SearchKeys, TuningStudy
-from experiments.tracked import TrackedRun
-from experiments.training_data import Rows, TrainingData
+from experiments.record.tracked import TrackedRun
 from rbdo.errors import InputError
 from rbdo.surrogates.surrogate import point_groups
 

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from experiments.schema import Fraction, Section
-from experiments.training_data import DataStudy
+from experiments.kinds.training_data import DataStudy
+from experiments.study.schema import Fraction, Section
 from rbdo.surrogates.bases import Trend
 from rbdo.surrogates.gaussian_process import MAX_POINTS, NoiseModel, Transform
 from rbdo.surrogates.kernels import KernelName

@@ -13,9 +13,9 @@ from optuna.storages.journal import JournalFileBackend
 from optuna.trial import FrozenTrial, TrialState
 
 from experiments.kinds.surrogate import process_settings
+from experiments.kinds.training_data import Rows
 from experiments.kinds.tuning.samples import Samples
 from experiments.kinds.tuning.schema import TuningStudy
-from experiments.training_data import Rows
 from rbdo.errors import InputError
 from rbdo.surrogates.scores import COVERAGE_LEVELS
 from rbdo.surrogates.surrogate import Check, Surrogate, fit_surrogate

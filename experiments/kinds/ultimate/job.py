@@ -7,9 +7,9 @@ from experiments.kinds import Estimate, Job
 from experiments.kinds.ultimate.analysis import REMOTE, Findings, analyse_load_case
 from experiments.kinds.ultimate.problem import LoadCaseProblem
 from experiments.kinds.ultimate.schema import UltimateStudy
+from experiments.record.tracked import TrackedRun
 from experiments.report.page import Report
-from experiments.schema import Origin
-from experiments.tracked import TrackedRun
+from experiments.study.schema import Origin
 from rbdo.progress import Step
 from rbdo.reliability.index import FORM_TOLERANCE, pf_of
 from rbdo.surrogates import storage

@@ -8,17 +8,17 @@ import pandas as pd
 from experiments.kinds.campaign.cases import drawn_cases
 from experiments.kinds.campaign.job import CampaignJob
 from experiments.kinds.ultimate.schema import UltimateStudy
-from experiments.schema import Origin, artifact_of
-from experiments.simulators.cases import CaseKeys
+from experiments.study.cases import CaseKeys
+from experiments.study.schema import Origin, artifact_of
 from rbdo.errors import InputError
 from rbdo.formats.tables import read_table
+from rbdo.loads.channels import UNITS
+from rbdo.loads.simulation import Simulator
+from rbdo.probability.designs import unit_design
 from rbdo.probability.distributions import Distribution, Lognormal, Normal
 from rbdo.probability.formula import Formula
 from rbdo.standards.load_cases import design_load_case
-from rbdo.structure.channels import UNITS
 from rbdo.structure.fixity import apparent_fixity
-from rbdo.structure.simulation import Simulator
-from rbdo.surrogates.designs import unit_design
 from rbdo.turbine.definition import load_turbine
 
 REACH = 3.0  # of the design, in deviations

@@ -8,8 +8,9 @@ from experiments.kinds.ultimate.analysis import REMOTE, Findings
 from experiments.kinds.ultimate.problem import REACH, LoadCaseProblem
 from experiments.kinds.ultimate.schema import UltimateStudy
 from experiments.report.page import Figure, Report, Section, Table, number
-from experiments.report.plotting import plain, plot
+from experiments.report.plotting import plot
 from experiments.report.reliability import distributions_table
+from rbdo.plotting import plain
 
 _CONDITIONAL = "Such a β is conditional on the load case, and is not annual: do not compare it with an annual target."
 

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from experiments.kinds.campaign.schema import SimulationStudy
-from experiments.schema import InputFile, Positive, Text
-from experiments.turbine_schema import Pascals
-from experiments.variables import Variables
+from experiments.study.schema import InputFile, Positive, Text
+from experiments.study.turbine import Pascals
+from experiments.study.variables import Variables
 
 LoadCaseName = Annotated[
     Literal["1.3", "1.6a", "6.2a"], BeforeValidator(lambda name: str(name).lower().removeprefix("dlc").strip())

@@ -13,8 +13,8 @@ from rbdo.optimization.time_dependent.expectation import cheapest, dimension_of
 from rbdo.optimization.time_dependent.moments import MomentSurrogate
 from rbdo.optimization.time_dependent.paper import ConstraintSurrogate
 from rbdo.optimization.time_dependent.problem import Calls, Columns, TimeDependentProblem
+from rbdo.probability.designs import unit_design
 from rbdo.progress import Callback, Step, silent
-from rbdo.surrogates.designs import unit_design
 
 _TAIL = 1e-3  # α of the augmented space
 

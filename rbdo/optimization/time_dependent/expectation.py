@@ -10,9 +10,9 @@ from scipy.special import logsumexp, ndtri, ndtri_exp, softmax
 from rbdo.arrays import Array
 from rbdo.optimization.nlp import Optimum, minimize
 from rbdo.optimization.time_dependent.problem import Columns, TimeDependentProblem
+from rbdo.probability.designs import unit_design
 from rbdo.probability.distributions import Distribution
 from rbdo.reliability.processes import Extreme
-from rbdo.surrogates.designs import unit_design
 
 Respond = Callable[[Columns], Mapping[str, Array]]  # the simulator, or its surrogate
 

@@ -9,10 +9,10 @@ from scipy.special import ndtri
 
 from rbdo.arrays import Array
 from rbdo.errors import InputError, suggest
+from rbdo.probability.designs import unit_design
 from rbdo.probability.distributions import Distribution
 from rbdo.probability.families import FAMILIES
 from rbdo.probability.inference.observations import Observations, predictive
-from rbdo.surrogates.designs import unit_design
 
 PARAMETERS = {
     "normal": ("mu", "sigma"),

@@ -12,11 +12,11 @@ from scipy.special import ndtri, softmax
 
 from rbdo.arrays import Array
 from rbdo.errors import InputError
+from rbdo.probability.designs import unit_design
 from rbdo.probability.inference.likelihood import hessian
 from rbdo.probability.inference.observations import Observations, predictive
 from rbdo.probability.joint import Conditional, JointModel
 from rbdo.probability.tabulated import Tabulated
-from rbdo.surrogates.designs import unit_design
 
 GRID_POINTS = {1: 801, 2: 161, 3: 51, 4: 23}  # on each axis, by the number of parameters
 LARGEST_R_HAT, FEWEST_TIMES = 1.05, 50  # autocorrelation times in a chain

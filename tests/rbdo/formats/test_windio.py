@@ -8,8 +8,8 @@ from rbdo.environment.wind import Wind
 from rbdo.errors import InputError
 from rbdo.formats.openfast_deck import InputFile
 from rbdo.formats.windio import Support, Tube, read_support, support_to_yaml
+from rbdo.loads.openfast_input import SupportInput
 from rbdo.structure.beam import ApparentFixity, Beam
-from rbdo.structure.openfast_input import SupportInput
 from rbdo.structure.sections import load_structure
 from rbdo.turbine.definition import load_turbine
 from rbdo.turbine.rotor import run_rotor

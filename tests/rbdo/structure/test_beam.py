@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from rbdo.errors import InputError
+from rbdo.loads.loading import Loading, close_with_bridge
+from rbdo.loads.response import PlaneLoads, Response, Signals
 from rbdo.structure.beam import ApparentFixity, Beam
-from rbdo.structure.loading import Loading, close_with_bridge
 from rbdo.structure.modes import BucklingError, natural_frequencies, reduce_planes
-from rbdo.structure.response import PlaneLoads, Response, Signals
 from rbdo.structure.sections import Structure, read_structure, second_moment, tube_area
 from rbdo.turbine.definition import RotorNacelle
 

@@ -5,12 +5,12 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from rbdo.errors import InputError
+from rbdo.soil.profile import BUNDLED_SOILS, Layer, Soil, read_soil, sand_coefficients
 from rbdo.structure import shells
-from rbdo.structure.monopile.dynamics import PileBeam
-from rbdo.structure.monopile.foundation import deflect, lateral_capacity
-from rbdo.structure.monopile.geometry import Cans
+from rbdo.structure.dynamics import PileBeam
+from rbdo.structure.foundation import deflect, lateral_capacity
+from rbdo.structure.geometry import Cans
 from rbdo.structure.sections import Steel, second_moment
-from rbdo.structure.soil import BUNDLED_SOILS, Layer, Soil, read_soil, sand_coefficients
 from rbdo.turbine.definition import RotorNacelle
 
 STEEL = Steel(210e9, 210e9 / 2.6, 7850)

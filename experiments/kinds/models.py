@@ -1,0 +1,268 @@
+"""What a study may put where it needs a function: a formula, Python, or surrogates of earlier runs."""
+
+import inspect
+import traceback
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
+
+from experiments.campaigns.executor import Pool, execute, make_tasks
+from experiments.record.tracked import TrackedRun
+from experiments.simulators.execution import ExecutionKeys, FunctionReference, read_model
+from experiments.simulators.python_model import PythonModel, PythonSimulator, check_parameters
+from experiments.study.schema import InputFile, Origin, Section, Study, Text
+from experiments.study.variables import Variables, usable_names, with_variable_sets
+from rbdo.arrays import Array
+from rbdo.errors import InputError
+from rbdo.probability.formula import Formula
+from rbdo.probability.joint import Values
+from rbdo.reliability.limit_state import Model
+
+
+class ModelKeys(Section):
+    formula: Text | None = None
+    python: FunctionReference | None = Field(default=None, description="model.py:function, of the variables by name.")
+    gradient: FunctionReference | None = Field(default=None, description="Likewise; it returns derivatives by name.")
+    costly: bool = Field(default=False, description="Run each call on the campaign executor, and cache it.")
+    depends_on: list[InputFile] = Field(default=[], description="Data that a costly function reads.")
+
+    @model_validator(mode="after")
+    def _one_form(self) -> "ModelKeys":
+        if (self.formula is None) == (self.python is None) or (self.formula and (self.gradient or self.costly)):
+            raise ValueError('is a formula as text, or a table such as { python = "model.py:function" }.')
+        return self
+
+    @model_serializer(mode="wrap")
+    def _formula_as_text(self, as_table: SerializerFunctionWrapHandler) -> Any:
+        return as_table(self) if self.formula is None else self.formula
+
+    def __str__(self) -> str:
+        return self.formula or Path(self.python or "").name
+
+
+ModelSpec = Annotated[
+    ModelKeys, BeforeValidator(lambda given: given if isinstance(given, dict) else {"formula": given})
+]
+
+
+class RandomStudy(ExecutionKeys, Study):
+    """A study of functions of random variables."""
+
+    reference_period: Text | None = Field(default=None, description="What the variables span, such as 1 year: a label.")
+    correlation: list[tuple[str, str, float]] = Field(default=[], description="Of the variables themselves.")
+    variables: Variables = Field(default={})
+    surrogates: Annotated[dict[str, Text], AfterValidator(usable_names)] = Field(
+        default={}, description="Names for formulas, each for the surrogate of a run."
+    )
+    variable_sets: list[str] = Field(default=[], description="Named sets of variables, which [variables] overrides.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_the_sets(cls, given: Any) -> Any:
+        return with_variable_sets(given)
+
+
+class PythonFunction:
+    """Called with arrays if that gives what single points give, and otherwise point by point."""
+
+    def __init__(self, model: PythonModel, known: Sequence[str], gradient: PythonModel | None = None) -> None:
+        self.source, self._on_arrays = model, None
+        self._function = self._guarded(model.load)
+        check_parameters(self._function, model, list(known))
+        parameters = inspect.signature(self._function).parameters
+        self.takes_all = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+        self.names = [name for name in known if self.takes_all or name in parameters]
+        if gradient is not None:
+            derivatives = PythonFunction(gradient, known)
+            self.gradient = lambda values: derivatives.tabulated(values, self.names)
+
+    def _guarded(self, call: Callable[[], Any]) -> Any:
+        try:
+            return call()
+        except Exception as error:
+            lines = [
+                frame.lineno
+                for frame in traceback.extract_tb(error.__traceback__)
+                if frame.filename == str(self.source.path)
+            ]
+            place = f"line {lines[-1]}" if lines else f"the result of {self.source.name}"
+            raise InputError(f"{self.source.path}, {place}: {type(error).__name__}: {error}") from None
+
+    def _points(self, values: Values) -> list[dict[str, float]]:
+        columns = np.broadcast_arrays(np.zeros(1), *(values[name] for name in self.names))[1:]
+        return [
+            dict(zip(self.names, row, strict=True)) for row in zip(*(each.tolist() for each in columns), strict=True)
+        ] or [{}]
+
+    def _at(self, point: Mapping[str, float]) -> float:
+        try:
+            value = self._function(**point)
+        except (ValueError, ArithmeticError):  # as math.sqrt raises where NumPy gives NaN
+            return np.nan
+        return np.nan if isinstance(value, complex) else float(value)
+
+    def __call__(self, values: Values) -> Array:
+        shape = np.broadcast_shapes((1,), *(np.shape(values[name]) for name in self.names))
+        with np.errstate(all="ignore"):
+            if (
+                shape[0] > 1
+                and self._on_arrays is not False
+                and (result := self._with_arrays(values, shape)) is not None
+            ):
+                return result
+            return np.array(self._guarded(lambda: [self._at(point) for point in self._points(values)]))
+
+    def _with_arrays(self, values: Values, shape: tuple[int, ...]) -> Array | None:
+        arrays = {name: np.array(np.broadcast_to(values[name], shape), dtype=float) for name in self.names}
+        try:
+            result = np.asarray(self._function(**{name: each.copy() for name, each in arrays.items()}), dtype=float)
+        except Exception:  # as at an `if`; a real fault shows again point by point
+            result = np.zeros(0)
+        # A function such as np.max(...) runs on arrays too, but mixes the points.
+        rows = np.unique(np.linspace(0, shape[0] - 1, 4 if self._on_arrays else 12).astype(int))
+        singly = self._guarded(
+            lambda: [self._at(point) for point in self._points({k: v[rows] for k, v in arrays.items()})]
+        )
+        scale = np.abs(np.nan_to_num(singly, posinf=0, neginf=0)).max()
+        agrees = result.shape == shape and np.allclose(result[rows], singly, 1e-9, 1e-12 * scale, equal_nan=True)
+        self._on_arrays = bool(agrees)  # type: ignore[assignment]
+        return result if agrees else None
+
+    def tabulated(self, values: Values, names: Sequence[str]) -> dict[str, Array]:
+        """For a function that returns a number for each of `names`."""
+        rows = self._guarded(lambda: [dict(self._function(**point)) for point in self._points(values)])
+        if missing := [name for name in names if name not in rows[0]]:
+            raise InputError(f"{self.source.path.name}:{self.source.name} gives no derivative by {missing[0]}. Add it.")
+        return {name: np.array([row[name] for row in rows], dtype=float) for name in names}
+
+
+class CostlyFunction(PythonFunction):
+    """Each call runs on the campaign executor, and is cached. A call that fails gives NaN."""
+
+    costly = True
+    pool: Pool
+    folder: Path
+
+    def __init__(self, keys: ModelKeys, known: Sequence[str], gradient: PythonModel | None) -> None:
+        super().__init__(read_model(keys.python or ""), known, gradient)
+        self.simulator = PythonSimulator(self.source, self.names, depends_on=keys.depends_on)
+        self.n_cached, self.failures = 0, list[str]()
+
+    def __call__(self, values: Values) -> Array:
+        tasks = make_tasks(self.simulator, [(point, 1) for point in self._points(values)])
+        execution = execute(self.simulator, tasks, self.pool, self.folder)
+        self.n_cached += execution.n_cached
+        self.failures += [result.failure for result in execution.results if result.failure]
+        if any(len(result.values) > 1 for result in execution.results):
+            raise InputError(f"{self.source.path.name}:{self.source.name} returns several numbers. Return one.")
+        return np.array([next(iter(result.values.values()), np.nan) for result in execution.results])
+
+
+class FormulaOverSurrogates:
+    """A surrogate's bare name takes the variables that are named as its inputs are."""
+
+    def __init__(self, formula: Formula, surrogates: Mapping[str, Any]) -> None:
+        self.formula = formula
+        self.bare = {name: surrogates[name] for name in formula.names if name in surrogates}
+        own = [name for name in formula.names if name not in self.bare]
+        self.names = [*own, *(name for each in self.bare.values() for name in each.inputs)]
+
+    def __call__(self, values: Values) -> Array:
+        return self.formula({**values, **{name: surrogate(values) for name, surrogate in self.bare.items()}})
+
+
+class Models:
+    """Builds a study's functions, and reports on them afterwards."""
+
+    def __init__(self, study: RandomStudy, origin: Origin) -> None:
+        self.study, self._functions = study, list[PythonFunction]()
+        self.surrogates: dict[str, Any] = {}
+        self.earlier_runs: dict[str, str] = {}
+        self._scores: dict[str, float] = {}
+        for name, run in study.surrogates.items():
+            from experiments.record.surrogates import load_surrogate
+
+            if name in study.variables:
+                raise InputError(f"surrogates.{name} has the name of a variable. Rename one.")
+            record = origin.earlier_run(run, f"surrogates.{name}", ("surrogate", "tuning"))
+            self.surrogates[name], self.earlier_runs[f"surrogates.{name}"] = load_surrogate(record), record.run_id
+            self._scores[name] = record.metrics["nrmse"]
+        study.check_scheduler()
+
+    def build(self, keys: ModelKeys, place: str, known: Sequence[str]) -> Model:
+        if keys.formula is None:
+            gradient = read_model(keys.gradient) if keys.gradient else None
+            function = (
+                CostlyFunction(keys, known, gradient)
+                if keys.costly
+                else PythonFunction(read_model(keys.python or ""), known, gradient)
+            )
+            self._functions.append(function)
+            return function
+        calls = {name: (each.of_columns, len(each.inputs)) for name, each in self.surrogates.items()}
+        try:
+            formula = Formula(keys.formula, [*known, *self.surrogates], calls)
+        except InputError as error:
+            raise InputError(f"{place} {error}") from None
+        if formula.is_condition:
+            raise InputError(f"{place} is a comparison, which is only ever 0 or 1. Write a margin, as R - S for R > S.")
+        model = FormulaOverSurrogates(formula, self.surrogates)
+        for name, surrogate in model.bare.items():
+            if missing := [each for each in surrogate.inputs if each not in known]:
+                raise InputError(
+                    f"{place} uses the surrogate {name}, whose input {missing[0]} is not a variable. Add it, or write "
+                    f"{name}(...) with its inputs in this order: {', '.join(surrogate.inputs)}."
+                )
+        return model if model.bare else formula
+
+    def fingerprint(self) -> Any:
+        return [function.source.fingerprint() for function in self._functions]
+
+    @property
+    def _costly(self) -> list[CostlyFunction]:
+        return [function for function in self._functions if isinstance(function, CostlyFunction)]
+
+    @contextmanager
+    def running(self, tracked: TrackedRun) -> Iterator[None]:
+        with self.study.pool() as pool:
+            for function in self._costly:
+                function.pool, function.folder = pool, tracked.workspace.store.scratch
+            yield
+        if failures := [failure for function in self._costly for failure in function.failures]:
+            tracked.warn(
+                f"{len(failures)} calls of a costly function failed, and count as NaN. The first: {failures[0]}"
+            )
+        for name, error in self._scores.items():
+            tracked.warn(
+                f"The surrogate {name} gives its mean: its error on unseen points, NRMSE {error:.1%}, "
+                "is not in the result."
+            )
+
+    def counts(self, n_evaluations: int) -> dict[str, int]:
+        cached = sum(function.n_cached for function in self._costly)
+        failed = sum(len(function.failures) for function in self._costly)
+        return {"n_calls": max(n_evaluations - cached, 0), "n_cached": cached, "n_failed": failed}
+
+    def extrapolations(self, model: Model, values: Values, where: str) -> list[str]:
+        """Whether `model` asks a surrogate for what lies outside its training range, at these values."""
+        if not self.surrogates:
+            return []
+        for surrogate in self.surrogates.values():
+            surrogate.asked_outside.clear()
+        model(values)
+        return [
+            f"The surrogate {name} extrapolates in {', '.join(sorted(surrogate.asked_outside))} {where}."
+            for name, surrogate in self.surrogates.items()
+            if surrogate.asked_outside
+        ]

@@ -1,0 +1,179 @@
+"""Rows to fit a surrogate to: from a table, a campaign run, or a campaign that runs on demand."""
+
+import json
+from collections import Counter
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, PlainValidator, ValidationInfo, model_validator
+
+from experiments.campaigns.executor import Pool
+from experiments.kinds.campaign.job import INPUTS_TAG, CampaignJob
+from experiments.kinds.campaign.schema import CampaignStudy
+from experiments.record.tracked import TrackedRun
+from experiments.study.schema import Origin, Study, artifact_of, existing_file, is_run_id, origin_of
+from rbdo.arrays import Array
+from rbdo.errors import InputError, suggest
+from rbdo.formats.tables import Table, read_table
+from rbdo.loads.channels import UNITS
+from rbdo.surrogates.surrogate import point_groups
+
+
+def _file_or_run(name: Any, info: ValidationInfo) -> Path | str:
+    if is_run_id(name, origin_of(info)):
+        return str(name)
+    return existing_file(name, info)
+
+
+Source = Annotated[Path | str, PlainValidator(_file_or_run, json_schema_input_type=str)]
+
+
+class DataStudy(Study):
+    data: Source | None = Field(default=None, description="A table, or a campaign's run id; or give [campaign].")
+    validation: Source | None = Field(default=None, description="Likewise: rows to test on.")
+    validation_points: int = Field(default=128, ge=5, description="With [campaign]: cases of a design of their own.")
+    inputs: list[str] = Field(default=[], description="By default a campaign's inputs that vary.")
+    output: str = "mudline_my_del"
+    average_seeds: bool = Field(default=False, description="Fit and test each case's mean, not its single seeds.")
+    m: float = Field(default=4.0, gt=0, le=20, description="The S-N slope of damage_ratio.")
+    weights: str | None = Field(default=None, description="A column of probabilities for damage_ratio.")
+    campaign: CampaignStudy | None = Field(default=None, description="The keys of a campaign with a [doe].")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _campaign_follows_the_study(cls, given: Any) -> Any:
+        if isinstance(given, dict) and isinstance(given.get("campaign"), dict):
+            inherited = {"kind": "campaign", "name": given.get("name", ""), "seed": given.get("seed", 0)}
+            inherited |= {"site": given["site"]} if "site" in given else {}
+            return {**given, "campaign": {**inherited, **given["campaign"]}}
+        return given
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.data is None) == (self.campaign is None):
+            raise ValueError("data is needed, as a table or a campaign's run id; or else a table [campaign], not both.")
+        if self.campaign and self.campaign.doe is None:
+            raise ValueError(
+                "campaign.doe is missing. To fit a table of cases, run that campaign and give its run id as data."
+            )
+        if self.output in self.inputs or len(set(self.inputs)) < len(self.inputs):
+            raise ValueError("inputs names a column twice, or names the output. Remove that one.")
+        return self
+
+
+@dataclass(frozen=True)
+class Rows:
+    points: Array
+    outputs: Array
+    weights: Array
+
+    @property
+    def n_cases(self) -> int:
+        return int(point_groups(self.points).max()) + 1 if len(self.points) else 0
+
+    @property
+    def repeat(self) -> Array:
+        """How many earlier rows have each row's inputs."""
+        return pd.Series(self.outputs).groupby(point_groups(self.points)).cumcount().to_numpy()
+
+    def select(self, chosen: Array) -> "Rows":
+        return Rows(self.points[chosen], self.outputs[chosen], self.weights[chosen])
+
+    def shuffled(self, rng: np.random.Generator) -> "Rows":
+        """The cases in a random order, with each one's seeds together."""
+        return self.select(np.argsort(rng.permutation(self.n_cases)[point_groups(self.points)], kind="stable"))
+
+    def first(self, n_cases: int, n_seeds: int) -> "Rows":
+        return self.select((point_groups(self.points) < n_cases) & (self.repeat < n_seeds))
+
+    def averaged(self) -> "Rows":
+        groups = point_groups(self.points)
+        return replace(self.select(self.repeat == 0), outputs=np.bincount(groups, self.outputs) / np.bincount(groups))
+
+
+class TrainingData:
+    """Reads and checks a study's rows. With [campaign], `training` and `validation` are None until simulated."""
+
+    def __init__(self, study: DataStudy, origin: Origin) -> None:
+        self.study, self._origin, self.inputs = study, origin, list(study.inputs)
+        self.caveats, self.earlier_runs, self.counts = list[str](), dict[str, str](), Counter[str]()
+        self.training = self._read(study.data, "data") if study.data else None
+        if study.campaign:
+            self.campaign = self.design(0, study.campaign.doe.points if study.campaign.doe else 0)
+            self.caveats += self.campaign.caveats
+            columns = self.campaign.cases.columns
+            self.inputs = self.inputs or [name for name, values in columns.items() if len(set(values)) > 1]
+            outputs = [
+                f"{name}_{each}"
+                for name in study.campaign.channels or UNITS
+                for each in ("mean", "std", "min", "max", "del")
+            ]
+            for name in self.inputs:
+                if name not in columns:
+                    raise InputError(f"inputs has {name}, which the campaign lacks. {suggest(name, columns)}")
+            if study.campaign.simulator.name == "built in" and study.output not in [*outputs, "first_frequency_hz"]:
+                raise InputError(
+                    f"output is {study.output}, which the campaign lacks. {suggest(study.output, outputs)}"
+                )
+        self.validation = self._read(study.validation, "validation") if study.validation else None
+
+    def resolved(self) -> dict[str, Any]:
+        return {"inputs": self.inputs, **self.earlier_runs}
+
+    def design(self, number: int, n_points: int) -> CampaignJob:
+        """The campaign itself, or for a `number` above 0 an independent design over the same inputs."""
+        campaign = self.study.campaign
+        assert campaign is not None and campaign.doe is not None
+        changes = {
+            "seed": campaign.seed + 1_000_003 * number,
+            "doe": campaign.doe.model_copy(update={"points": n_points}),
+        }
+        return CampaignJob(campaign.model_copy(update=changes), self._origin)
+
+    def simulate(self, tracked: TrackedRun, pool: Pool, job: CampaignJob, n_cases: int, n_seeds: int) -> Rows:
+        results, execution = job.rows(tracked, pool, n_cases, n_seeds)
+        self.counts.update(n_calls=execution.n_calls, n_cached=execution.n_cached, n_failed=execution.n_failed)
+        if self.study.output not in results:
+            raise InputError(
+                f"The simulations gave no {self.study.output}. {suggest(self.study.output, results.columns)}"
+            )
+        done = results.dropna(subset=self.study.output)
+        return Rows(done[self.inputs].to_numpy(float), done[self.study.output].to_numpy(float), np.ones(len(done)))
+
+    def _read(self, source: Path | str, key: str) -> Rows:
+        known: list[str] = []
+        if isinstance(source, str):
+            record = self._origin.earlier_run(source, key, ("campaign",))
+            self.earlier_runs[key], known = record.run_id, json.loads(record.tags[INPUTS_TAG])
+            source = artifact_of(record, "results.csv")
+        table, study = read_table(source, self.study.decimal_mark), self.study
+        table.index(study.output)
+        self.inputs = self.inputs or [name for name in known if _varies(table, name)]
+        if not self.inputs:
+            raise InputError(
+                f"inputs is missing. List the columns to predict from, out of {', '.join(table.headers[:30])}."
+            )
+        names = [*self.inputs, study.output, *([study.weights] if study.weights else [])]
+        values = np.column_stack([table.numbers(name, allow_empty=True) for name in names])
+        empty = np.isnan(values)
+        if (dropped := np.flatnonzero(empty.any(axis=1))).size:
+            self.counts["n_dropped"] += dropped.size
+            lines = ", ".join(str(table.lines[row]) for row in dropped[:8]) + (" and more" if dropped.size > 8 else "")
+            columns = ", ".join(name for name, column in zip(names, empty.T, strict=True) if column.any())
+            self.caveats.append(
+                f"{dropped.size} of the {len(table)} rows of {source.name} are left out, for empty "
+                f"cells in {columns}: rows {lines}."
+            )
+        values, n = values[~empty.any(axis=1)], len(self.inputs)
+        if not len(values):
+            raise InputError(f"{source} has no row in which {', '.join(names)} are all filled in.")
+        if study.weights and (values[:, -1].min() < 0 or not values[:, -1].any()):
+            raise InputError(f"{source}: the weights in {study.weights} must not be negative, or all zero.")
+        return Rows(values[:, :n], values[:, n], values[:, -1] if study.weights else np.ones(len(values)))
+
+
+def _varies(table: Table, name: str) -> bool:
+    return table.has(name) and table.is_numeric(name) and len(set(filter(None, table.text(name)))) > 1

@@ -1,0 +1,121 @@
+"""A run's input files in its record: each by its full hash, and with a copy unless it is large."""
+
+import json
+import os
+import posixpath
+import re
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from experiments.study.schema import Origin
+from rbdo.errors import InputError
+from tracking import RunRecord
+from tracking.audit.seal import digest, file_digest
+from tracking.errors import without_passwords
+from tracking.recorder import Recorder
+
+FORMAT_VERSION = 1
+INDEX = "inputs.json"
+COPY_LIMIT_MB = 100.0  # of all the copies in one run
+
+_MOST_TAGGED = 100
+_PROGRAMS = (b"\x7fELF", b"MZ\x90\x00", b"\xcf\xfa\xed\xfe")  # a compiled program does not work away from its place
+
+
+def _copy_limit() -> float:
+    try:
+        return 1e6 * float(os.environ.get("RBDO_COPY_LIMIT_MB", COPY_LIMIT_MB))
+    except ValueError:
+        raise InputError("RBDO_COPY_LIMIT_MB is not a number. Give megabytes, such as 500.") from None
+
+
+def log_inputs(recorder: Recorder, files: Mapping[str, Path], given: tuple[dict[str, Any], Origin] | None) -> None:
+    room, entries = _copy_limit(), dict[Path, dict[str, Any]]()
+    for path in sorted(set(files.values()), key=lambda path: (path.stat().st_size, path)):
+        size = path.stat().st_size
+        content = path.read_bytes() if size <= room else None
+        entry = {"path": str(path), "bytes": size, "sha256": file_digest(path) if content is None else digest(content)}
+        if content is not None and not content.startswith(_PROGRAMS):
+            name = re.sub(r"[^\w.\-]", "_", path.name)[-100:]
+            entry["copy"], room = f"inputs/{str(entry['sha256'])[:12]}-{name}", room - size
+            recorder.log_artifact(str(entry["copy"]), content)
+        entries[path] = entry
+    if files:
+        recorder.set_tags(
+            {f"input.{key}.sha256": entries[path]["sha256"] for key, path in list(files.items())[:_MOST_TAGGED]}
+        )
+    index = {"format_version": FORMAT_VERSION, "files": [{"key": key, **entries[path]} for key, path in files.items()]}
+    if given:
+        index |= {"study": given[0], "folder": str(given[1].folder), "located": given[1].located}
+    recorder.log_artifact(INDEX, without_passwords(json.dumps(index, indent=1, default=_plain)))
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def read_index(record: RunRecord) -> dict[str, Any]:
+    try:
+        index: dict[str, Any] = json.loads(Path(record.artifacts[INDEX]).read_bytes())
+    except (KeyError, ValueError):
+        return {"files": []}
+    if index.get("format_version", 0) > FORMAT_VERSION:
+        raise InputError(f"Run {record.label} is from a newer wind-rbdo. Upgrade wind-rbdo.")
+    return index
+
+
+class NeedsConsent(Exception):
+    """A record holds code. This is no ValueError, so that no validation takes it for a bad key."""
+
+
+@dataclass
+class RestoredOrigin(Origin):
+    """A study's files as its record holds them, under `folder` as they once lay under the root."""
+
+    original_folder: str = "/"
+    original_places: dict[str, str] = field(default_factory=dict)
+    allows_code: bool = False
+
+    def _mirrored(self, name: str) -> Path:
+        path = re.sub(r"^([A-Za-z]):", r"/\1", name.replace("\\", "/"))
+        folder = re.sub(r"^([A-Za-z]):", r"/\1", self.original_folder.replace("\\", "/"))
+        parts = posixpath.normpath(posixpath.join("/", folder, path)).replace(":", "_").split("/")
+        return self.folder.joinpath(*(part for part in parts if part.strip(". ")))
+
+    def locate(self, name: str) -> Path:
+        self.located[name] = str(found := self._mirrored(self.original_places.get(name, name)))
+        return found
+
+    def beside(self, word: str) -> str:
+        try:
+            return str(self._mirrored(word)) if word and self._mirrored(word).is_file() else word
+        except (OSError, ValueError):
+            return word
+
+    def permit(self, code: str) -> None:
+        if not self.allows_code:
+            raise NeedsConsent(code)
+
+    def restore(self, record: RunRecord, files: list[dict[str, Any]]) -> None:
+        """A file that was too large to copy must still be in its place, unchanged."""
+        for entry in files:
+            source, target = (
+                Path(record.artifacts.get(entry.get("copy", ""), entry["path"])),
+                self._mirrored(entry["path"]),
+            )
+            if not source.is_file() or file_digest(source) != entry["sha256"]:
+                if ".files." in entry["key"] and entry["bytes"] and "copy" not in entry:
+                    continue  # perhaps a program, which is looked for when it is run
+                raise InputError(
+                    f"{entry['key']} named {entry['path']}, which was too large to keep in the record and is now "
+                    f"missing or changed. Put the file with SHA-256 {entry['sha256']} there."
+                )
+            with source.open("rb") as file:
+                start = file.read(4)
+            if "copy" in entry or not start.startswith(_PROGRAMS):
+                target.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(source, target)
+                target.chmod(0o755 if start.startswith(b"#!") else 0o644)

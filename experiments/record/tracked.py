@@ -1,0 +1,113 @@
+"""A run in progress: its record, its progress display and its report."""
+
+import platform
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+import rbdo
+from experiments.campaigns.source import source_digest
+from experiments.record.inputs import log_inputs
+from experiments.report.page import Report, render, sections_to_json
+from experiments.study.schema import Origin, Study
+from rbdo.environment.site_file import to_toml
+from rbdo.progress import Callback
+from tracking import Workspace
+from tracking.audit.decisions import this_user
+from tracking.errors import without_passwords
+from tracking.recorder import Recorder
+from tracking.records import GOVERNING, LIMIT_STATES, REFERENCE_PERIOD, SITE, USER
+
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "scikit-learn",
+    "pandas",
+    "pyarrow",
+    "pydantic",
+    "mlflow",
+    "optuna",
+    "emcee",
+    "moorpy",
+)
+
+
+@cache
+def versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in _LIBRARIES}
+    # The hash tells apart two checkouts that have one version number.
+    product = f"{rbdo.__version__}+{source_digest()[:10]}"
+    return {"wind-rbdo": product, "python": platform.python_version(), **libraries}
+
+
+def study_tags(study: Study, earlier_runs: Mapping[str, str] = {}) -> dict[str, str]:
+    """The tags of a study's run and of its steps."""
+    if study.site and study.site.is_run:
+        earlier_runs = {**earlier_runs, "site": str(study.site.source)}
+    return {
+        **study.tags,
+        **{f"input.{key}.run": run_id for key, run_id in earlier_runs.items()},
+        **({SITE: site} if (site := study.site_name()) else {}),
+        **{f"version.{name}": number for name, number in versions().items()},
+        USER: this_user(),
+        "mlflow.source.name": "rbdo",
+    }
+
+
+class TrackedRun:
+    """What a kind of study writes to."""
+
+    def __init__(self, recorder: Recorder, workspace: Workspace, study: Study, progress: Callback) -> None:
+        self.recorder, self.workspace, self.study, self.progress = recorder, workspace, study, progress
+        self.warnings: list[str] = []
+        self._resolved = without_passwords(tomli_w.dumps(study.resolved()))
+        recorder.log_artifact("study.toml", self._resolved)
+
+    def log_study(self, files: Mapping[str, Path], given: tuple[dict[str, Any], Origin] | None = None) -> None:
+        self.recorder.log_params(self.study.resolved())
+        log_inputs(self.recorder, files, given)
+        if self.study.site:
+            self.recorder.log_artifact("site.toml", to_toml(self.study.site.model))
+
+    def define_beta(self, reference_period: str | None, limit_states: Iterable[str], governing: str = "") -> None:
+        """What its β is of, so that a comparison can tell unlike ones apart."""
+        tags = {REFERENCE_PERIOD: reference_period, LIMIT_STATES: ", ".join(sorted(limit_states)), GOVERNING: governing}
+        self.recorder.set_tags({key: value for key, value in tags.items() if value})
+
+    def warn(self, message: str) -> None:
+        """A caveat, for the terminal, the run and the report alike."""
+        if message not in self.warnings:
+            self.warnings.append(message)
+            self.recorder.warn(message)
+
+    @contextmanager
+    def step(self, name: str, kind: str, params: Mapping[str, Any]) -> Iterator["TrackedRun"]:
+        """A child run for a step of this study."""
+        with self.recorder.child(name, kind, study_tags(self.study), step=True) as recorder:
+            recorder.log_params({"seed": self.study.seed, **params})
+            yield TrackedRun(recorder, self.workspace, self.study, self.progress)
+
+    @contextmanager
+    def part(self, study: Study, earlier_runs: Mapping[str, str] = {}) -> Iterator["TrackedRun"]:
+        """A child run that is a study in itself, such as one site of several."""
+        with self.recorder.child(study.name, study.kind, study_tags(study, earlier_runs), step=False) as recorder:
+            tracked = TrackedRun(recorder, self.workspace, study, self.progress)
+            tracked.log_study(study.input_files())
+            yield tracked
+
+    def finish(self, report: Report) -> None:
+        for figure in report.figures():
+            self.recorder.log_artifact(f"plots/{figure.name}.png", figure.png)
+        provenance = {"run": self.recorder.run_id, **versions()}
+        page = render(report, self.warnings, provenance, self._resolved)
+        self.recorder.log_artifact("report.html", without_passwords(page))
+        if report.sections:
+            self.recorder.log_artifact("report.json", without_passwords(sections_to_json(report)))
+        self.recorder.log_metrics({"n_warnings": len(self.warnings)})
+        self.recorder.conclude(report.verdict, valid=report.valid)

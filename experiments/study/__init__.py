@@ -1,0 +1,1 @@
+"""Study files: reading them, and the keys that their kinds share."""

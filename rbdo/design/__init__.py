@@ -1,0 +1,1 @@
+"""Assessing and sizing a support structure: on a site's climate, or on given load cases."""

@@ -1,0 +1,1 @@
+"""Sizing on given load cases, by the factorised method of Stieng and Muskulus (2020)."""

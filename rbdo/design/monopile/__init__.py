@@ -1,0 +1,1 @@
+"""A tower and pile in soil, assessed and sized on a site's whole climate."""

@@ -1,0 +1,1 @@
+"""Rainflow counting, S-N curves, welds, lifetime damage and cracks."""

@@ -1,0 +1,208 @@
+"""A site's climate as weighted cases, each with the spectra of its loads on a structure that does not move."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import fft
+from scipy.special import logsumexp, ndtri
+
+from rbdo.arrays import Array
+from rbdo.constants import GRAVITY, WATER_DENSITY
+from rbdo.environment.site import AXES
+from rbdo.environment.waves import Sea, diffraction_factor, jonswap_shape, wave_number
+from rbdo.environment.wind import Wind
+from rbdo.loads.simulation import Case, Simulator
+from rbdo.probability.designs import unit_design
+from rbdo.standards.load_cases import design_wind
+from rbdo.structure.beam import Beam
+from rbdo.structure.modes import LOADS_PER_WET_ELEMENT, N_DRY_LOADS
+from rbdo.turbine.climate import Climate, Conditions, select
+from rbdo.turbine.impedance import rotor_impedance
+from rbdo.turbine.rotor import TIME_STEP
+
+Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+
+_N_CONDITIONS = 4096  # for everyday weather, and as many again for storms
+_SPREADS = {"wind_speed": (1.3, 2.6), "wind_speed_std": (1.15, 2.2), "hs": (1.3, 2.2), "period": (1.2, 1.3)}
+_IDLING_SPEEDS = (7.0, 18.0, 35.0)
+_SMOOTHING = 0.05  # of rotor spectra in log frequency, so that no design can hide in a record's noise
+_SEEDS = 2
+_FASTEST_WIND, _SHORTEST_WAVE = 90.0, 0.5  # m/s and Hz
+
+
+@dataclass(frozen=True, eq=False)
+class RotorClass:
+    """The force and moment at the top and the wind's pressure, in each plane, at one wind speed."""
+
+    idling: bool
+    speed: float
+    deviation: float
+    mean: Array  # (plane, 3), without the rotor-nacelle's weight
+    covariance: Array  # (plane, 3, 3, frequency)
+    impedance: Array  # (plane, 2, 2, frequency)
+
+
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """`errors` are the standard errors of the log damages and log loads that they give, where those are known."""
+
+    conditions: Conditions
+    weight: Array  # share of all time
+    rotor_class: Array
+    rotor_scale: Array  # on its class's covariance
+    mean_loads: Array  # (case, plane, 3)
+    waves: Array  # (case, frequency): variance of the surface
+    errors: tuple[Array, Array] | None = None
+
+    def __len__(self) -> int:
+        return len(self.weight)
+
+    def take(self, rows: Array, weight: Array) -> "Cases":
+        arrays = self.rotor_class[rows], self.rotor_scale[rows], self.mean_loads[rows], self.waves[rows]
+        return Cases(select(self.conditions, rows), weight, *arrays)
+
+    @classmethod
+    def pooled(cls, parts: Sequence["Cases"], errors: tuple[Array, Array]) -> "Cases":
+        """Sets that each stand for the whole climate."""
+        conditions = {name: np.concatenate([part.conditions[name] for part in parts]) for name in parts[0].conditions}
+        weight, *arrays = (
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("weight", "rotor_class", "rotor_scale", "mean_loads", "waves")
+        )
+        return cls(conditions, weight / len(parts), arrays[0], arrays[1], arrays[2], arrays[3], errors)
+
+    def drawn(self, shares: Array, count: int, rng: np.random.Generator) -> "Cases":
+        """`count` draws in proportion to `shares`, spread evenly over the classes, and weighted to stand for all."""
+        order = np.lexsort((self.conditions["hs"], self.rotor_class))
+        reached = np.cumsum(shares[order]) / shares.sum()
+        rows = order[np.searchsorted(reached, (np.arange(count) + rng.random()) / count).clip(0, len(self) - 1)]
+        return self.take(rows, self.weight[rows] * shares.sum() / (count * shares[rows]))
+
+
+@dataclass(frozen=True, eq=False)
+class LoadClimate:
+    """`window` is the range [Hz] in which the first mode will lie, where frequencies are set closest."""
+
+    climate: Climate
+    simulator: Simulator
+    window: tuple[float, float]
+    seed: int = 0
+    yaw_error_deg: float = 8.0  # of the idling rotor
+    high_water: float = 2.0  # in extreme load cases, as is the current
+    current_speed: float = 0.6
+    map: Map = map
+
+    @cached_property
+    def frequency(self) -> Array:
+        edges = [1 / 600, 0.2 * self.window[0], 0.7 * self.window[0], 1.2 * self.window[1], 3.0]
+        steps = zip(np.log(edges), np.log(edges[1:]), (0.25, 0.03, 0.006, 0.015), strict=False)
+        return np.exp(
+            np.concatenate([np.linspace(a, b, max(round((b - a) / h), 1), endpoint=False) for a, b, h in steps])
+        )
+
+    def case(self, conditions: Conditions, row: int, extreme: bool = False) -> Case:
+        speed, intensity, hs, tp, misalignment, idling = (
+            float(conditions[name][row])
+            for name in ("wind_speed", "turbulence_intensity", "hs", "tp", "misalignment_deg", "idling")
+        )
+        wind = Wind(speed, intensity, self.climate.site.shear_exponent, idling * self.yaw_error_deg)
+        sea = Sea(hs, tp, 3.3, misalignment, extreme * self.current_speed, extreme * self.high_water)
+        return Case(wind, sea, "idling" if idling else "operating")
+
+    @cached_property
+    def classes(self) -> list[RotorClass]:
+        turbine = self.climate.turbine
+        edges = np.linspace(turbine.cut_in_wind_speed, turbine.cut_out_wind_speed, 12)
+        kinds = [(False, speed) for speed in (edges[1:] + edges[:-1]) / 2] + [(True, speed) for speed in _IDLING_SPEEDS]
+        return list(self.map(lambda index: self._rotor_class(index, *kinds[index]), range(len(kinds))))
+
+    def _rotor_class(self, index: int, idling: bool, speed: float) -> RotorClass:
+        site, turbine = self.climate.site, self.climate.turbine
+        level = site.variables["wind_speed"].to_standard(np.array([speed / site.to_hub(turbine.hub_height)]))
+        point = np.array([[np.clip(level[0], -5, 5), 0.5, 0, 0, 0, 0]])
+        intensity = float(site.conditions(point, turbine.hub_height)["turbulence_intensity"][0])
+        wind = Wind(speed, intensity, site.shear_exponent, idling * self.yaw_error_deg)
+        case, simulator = Case(wind, state="idling" if idling else "operating"), replace(self.simulator, duration=600.0)
+        runs = [simulator.excite(case, [self.seed, 0, index, seed]) for seed in range(_SEEDS)]
+        loads = np.array([[np.vstack([run.top[plane], run.body[plane].series]) for plane in range(2)] for run in runs])
+        n_steps = loads.shape[-1]
+        lines, spectra = fft.rfftfreq(n_steps, TIME_STEP)[1:], fft.rfft(loads)[..., 1:] / n_steps
+        kept = lines <= self.frequency[-1]
+        products = 2 * np.einsum("spaf,spbf->pabf", spectra[..., kept], spectra[..., kept].conj()) / _SEEDS
+        distance = np.log(self.frequency / lines[kept, None]) / np.maximum(
+            _SMOOTHING, 0.5 * lines[0] / lines[kept, None]
+        )
+        spread = np.exp(-(distance**2) / 2) * np.gradient(np.log(self.frequency))
+        impedance = np.array(rotor_impedance(turbine, wind, case.state, runs[0].deviation, n_steps))[..., 1:]
+        return RotorClass(
+            idling,
+            speed,
+            speed * intensity,
+            loads.mean(axis=(0, 3)) - self._weight_moment,
+            products @ (spread / spread.sum(axis=1, keepdims=True)),
+            np.apply_along_axis(lambda row: np.interp(self.frequency, lines, row), -1, impedance),
+        )
+
+    @property
+    def _weight_moment(self) -> Array:
+        top = self.climate.turbine.rotor_nacelle
+        return np.array([[0, GRAVITY * top.mass * top.offset, 0], [0, 0, 0]])
+
+    def wave_loads(self, beam: Beam, waterline_diameter: float) -> Array:
+        """(load, frequency): the inertia of a wave of unit amplitude, in the order of `rbdo.structure.modes`."""
+        hydrodynamics, depth, omega = (
+            self.simulator.hydrodynamics,
+            beam.structure.water_depth,
+            2 * np.pi * self.frequency,
+        )
+        elevation, weights, shapes = (each[beam.structure.elevations[:-1] < 0] for each in beam.quadrature(-depth, 0))
+        k, z = wave_number(omega, depth), np.minimum(elevation, 0)[..., None]
+        acceleration = omega**2 * (np.exp(k * z) + np.exp(-k * (z + 2 * depth))) / -np.expm1(-2 * k * depth)
+        if hydrodynamics.diffraction:
+            acceleration *= np.abs(diffraction_factor(k, waterline_diameter))
+        loads = np.zeros((len(weights), LOADS_PER_WET_ELEMENT, len(omega)))
+        loads[:, :4] = np.einsum("eg,ega,egf->eaf", weights, shapes, acceleration)
+        loads *= WATER_DENSITY * hydrodynamics.inertia_coefficient * np.pi / 4
+        return np.pad(loads.reshape(-1, len(omega)), ((N_DRY_LOADS, 0), (0, 0)))
+
+    def _conditions(self, rng: np.random.Generator) -> tuple[Conditions, Array]:
+        """Importance samples that reach the storms of many thousand years, and their weights."""
+        site, turbine = self.climate.site, self.climate.turbine
+        spreads = np.array([_SPREADS.get(name, (1.0, 1.0)) for name in AXES]).T
+        unit = np.vstack([unit_design("sobol", _N_CONDITIONS, Climate.N_AXES, rng) for _ in spreads])
+        points = ndtri(unit[:, :-1]) * np.repeat(spreads, _N_CONDITIONS, axis=0)
+        densities = [-((points / spread) ** 2).sum(axis=1) / 2 - np.log(spread).sum() for spread in spreads]
+        weight = np.exp(-(points**2).sum(axis=1) / 2 - logsumexp(densities, axis=0))
+        conditions = site.conditions(points.clip(-7.5, 7.5), turbine.hub_height)
+        # Storm winds are stretched so that the 50-year one is the design wind, a ten-minute mean.
+        speed, cut_out = conditions["wind_speed"], turbine.cut_out_wind_speed
+        fifty = site.return_value("wind_speed", 50) * site.to_hub(turbine.hub_height)
+        start = min(cut_out, site.return_value("wind_speed", 0.1) * site.to_hub(turbine.hub_height))
+        stretch = max((design_wind(site, turbine.hub_height) - start) / max(fifty - start, 1e-3), 1)
+        speed = np.minimum(speed + (stretch - 1) * np.maximum(speed - start, 0), _FASTEST_WIND)
+        share, can = self.climate.availability, self.climate.can_operate(speed)
+        drawn = min(share, 0.7)  # a stopped rotor has little damping, and counts for more than its time
+        stopped = unit[:, -1] > drawn
+        weight *= np.where(can, np.where(stopped, (1 - share) / (1 - drawn), share / drawn), 1)
+        return conditions | {"wind_speed": speed, "idling": stopped | ~can}, weight / weight.sum()
+
+    def cases(self, rng: np.random.Generator) -> Cases:
+        conditions, weight = self._conditions(rng)
+        speed, idling = conditions["wind_speed"], conditions["idling"]
+        speeds, deviations, idles, means = (
+            np.array([getattr(each, name) for each in self.classes])
+            for name in ("speed", "deviation", "idling", "mean")
+        )
+        nearest = (np.abs(speed[:, None] - speeds) + 1e3 * (idling[:, None] != idles)).argmin(axis=1)
+        faster = speed / speeds[nearest]
+        scale = (speed * conditions["turbulence_intensity"] / deviations[nearest] * np.where(idling, faster, 1)) ** 2
+        running = np.apply_along_axis(lambda row: np.interp(speed, speeds[~idles], row), 0, means[~idles])
+        mean = np.where(idling[:, None, None], means[nearest] * faster[:, None, None] ** 2, running)
+        tp = conditions["tp"][:, None]
+        waves = jonswap_shape(self.frequency, tp, 3.3) * np.gradient(self.frequency)
+        waves *= self.frequency <= np.maximum(_SHORTEST_WAVE, 2.5 / tp)
+        waves *= conditions["hs"][:, None] ** 2 / 16 / waves.sum(axis=1, keepdims=True)
+        return Cases(conditions, weight, nearest, scale, mean + self._weight_moment, waves)

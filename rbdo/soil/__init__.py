@@ -1,0 +1,1 @@
+"""Soil profiles, their reaction curves and their capacity."""

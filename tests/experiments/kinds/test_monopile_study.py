@@ -1,0 +1,108 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import windIO
+from pytest import approx
+from scipy import integrate, stats
+
+import experiments
+from experiments.runner import prepare
+from rbdo.design.load_cases.uncertainty import Uncertainty
+
+COARSE = {"site": "south-brittany", "geometry.can_length": 15, "duration": 200, "verification.max_simulations": 48}
+
+
+@pytest.mark.slow
+def test_a_design_meets_its_target_and_serves_other_studies(workspace):
+    run = experiments.run("monopile", COARSE)
+    metrics, cans = run.metrics, pd.read_csv(run.artifacts["design.csv"])
+    assert 3.25 <= metrics["beta_verified"] <= 3.55 and metrics["beta_system"] < metrics["beta_verified"]
+    assert 0.222 <= metrics["first_frequency_hz"] <= 0.311 and metrics["tilt_deg"] <= 0.5
+    assert metrics["partial_factors.mass_kg"] == approx(metrics["mass_kg"], rel=0.15)
+    assert cans["mass_kg"].sum() == approx(metrics["mass_kg"]) and (1e3 * cans["thickness"]).round(6).mod(1).max() == 0
+    assert "Not checked" in Path(run.artifacts["report.html"]).read_text(encoding="utf-8")
+    windIO.validate(run.artifacts["design.windio.yaml"], "turbine/turbine_schema")
+    for stored in (run.run_id, run.artifacts["design.windio.yaml"]):
+        problem = prepare("monopile", COARSE | {"method": "assess", "structure": stored}).problem
+        at_welds = np.interp(
+            cans["elevation_top"], problem.initial.elevation[0, 1:], problem.pile.weld_stress(problem.initial)[1][0]
+        )
+        assert at_welds == approx(cans["stress_concentration"], abs=1e-3)
+    again = experiments.run("monopile", COARSE | {"method": "assess", "structure": run.run_id, "seed": 5}).metrics
+    assert again["mass_kg"] == approx(metrics["mass_kg"], rel=1e-4)
+    assert again["beta_verified"] == approx(metrics["beta_verified"], abs=0.25)
+    keys = {
+        "kind": "campaign",
+        "structure": run.run_id,
+        "seeds": 1,
+        "duration": 40,
+        "conditions": {"wind_speed": 10, "turbulence_intensity": 0, "hs": 0},
+    }
+    results = pd.read_csv(experiments.run(keys).artifacts["results.csv"])
+    assert results["first_frequency_hz"][0] == approx(metrics["first_frequency_hz"], rel=0.015)
+
+
+@pytest.mark.slow
+def test_a_window_that_strength_forbids_gives_status_3_and_the_conflict(workspace):
+    few = {"geometry.can_length": 30, "duration": 40, "verification.max_simulations": 8, "solver.max_iterations": 30}
+    with pytest.raises(experiments.NoValidAnswer, match=r"No design was found.*0.100 to 0.120 Hz"):
+        experiments.run("monopile", COARSE | few | {"bounds.frequency": [0.1, 0.12]})
+
+
+@pytest.mark.slow
+def test_an_existing_design_is_assessed(workspace):
+    run = experiments.run("monopile-assess", {"duration": 100, "verification.max_simulations": 8})
+    assert run.metrics["first_frequency_hz"] == approx(0.245, rel=0.03)  # OC3's codes, on this soil
+    assert "misses the target" in run.verdict and run.metrics["beta_lifetime.fatigue"] < run.metrics["beta"]
+
+
+def _assessed(tmp_path, table):
+    (tmp_path / "sections.csv").write_text(table)
+    return prepare("monopile-assess", {"structure": str(tmp_path / "sections.csv")}).problem
+
+
+def test_a_table_keeps_the_corners_of_its_cones(tmp_path):
+    rows = "15,8,8,0.08,2\n12,8,7,0.08,2\n16,7,7,0.08,2\n74.6,7,4,0.04,10\n"
+    problem = _assessed(tmp_path, "length,diameter,diameter_top,thickness,elements\n" + rows)
+    cans = problem.initial
+    assert cans.diameter[0] == approx(np.interp(cans.elevation[0], [-15, -3, 13, 87.6], [8, 7, 7, 4]))
+    assert "sections.csv" not in " ".join(problem.caveats)
+
+
+def test_what_an_assessment_changes_in_a_table_is_said(tmp_path):
+    rows = "40,8,0.08,5,2e5\n40,6,0.05,5,0\n37.6,5,0.03,5,0\n"
+    caveats = " ".join(_assessed(tmp_path, "length,diameter,thickness,elements,added_mass\n" + rows).caveats)
+    assert "steps by up to 2 m" in caveats and "added_mass of sections.csv is not used" in caveats
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ("water_depth=90", "from 8 to 60 m"),
+        ("bounds.frequency_margin=0.3", "leaves no window"),
+        ("bounds.frequency=[1.2, 1.4]", "No design can have"),
+        (
+            "soil=[{top=0,bottom=5,type='sand',friction_angle_deg=30},{top=8,bottom=50,type='sand',friction_angle_deg=35}]",
+            "a gap",
+        ),
+        ("soil=[{top=0,bottom=6,type='sand',friction_angle_deg=30}]", "soil ends at 6 m"),
+        ("method=assess", "structure is missing"),
+        ("variables.X_w.cov=0.2", "X_W"),
+    ],
+)
+def test_conflicts_are_named_before_any_work(rbdo, workspace, change, words):
+    result = rbdo("check", "monopile", "--set", change)
+    assert result.status == 2 and words in " ".join(result.err.split())
+
+
+def test_own_load_cases_keep_the_papers_model_unless_they_ask():
+    assert prepare("oc3-pa", {"site": "german-bight"}).sizing.uncertainty.fatigue_resistance.mean == approx(1)
+    asked = prepare("oc3-pa", {"uncertainty": "probwind", "plate_step": 0.001}).sizing
+    assert (asked.material_factor, asked.plate_step) == (1, 0.001) and asked.uncertainty.fatigue_resistance.std > 2
+    life = stats.lognorm(np.log1p(0.09) ** 0.5, scale=1 / 1.09**0.5)
+    last_year = integrate.quad(life.pdf, 0.38, 0.4)[0] / life.sf(0.38)
+    assert stats.norm.cdf(Uncertainty().in_last_year(20).fatigue_resistance.to_standard(0.4)) == approx(
+        last_year, rel=0.01
+    )

@@ -1,0 +1,1 @@
+"""Seals, decisions, verification and archives."""

@@ -1,0 +1,1 @@
+"""Filters, comparisons and SQL over runs."""

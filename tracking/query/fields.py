@@ -1,0 +1,98 @@
+"""The names by which filters, sorting and columns reach into a run."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+from datetime import UTC, datetime
+from functools import cached_property
+
+from tracking.errors import WorkspaceError, nearest
+from tracking.query.rows import Rows
+from tracking.records import USER, RunRecord
+
+Value = float | str | None  # None where a run lacks it
+Getter = Callable[[RunRecord], Value]
+
+_ATTRIBUTES: dict[str, Getter] = {
+    "run_id": lambda record: record.run_id,
+    "name": lambda record: record.name,
+    "kind": lambda record: record.kind,
+    "status": lambda record: record.status,
+    "site": lambda record: record.site,
+    "decision": lambda record: record.decision,
+    "user": lambda record: record.tags.get(USER),
+    "started": lambda record: datetime.fromtimestamp(record.start_time / 1000, UTC).strftime("%Y-%m-%d %H:%M:%S"),
+    "parent_run_id": lambda record: record.parent_run_id,
+}
+_TABLES = ("metrics", "params", "tags")
+_PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,17})(\.[0-9]{1,24})?(e[-+][0-9]{2})?")
+
+
+def as_number(value: Value) -> float | None:
+    if not isinstance(value, str):
+        return value
+    try:
+        return float(value) if value[-1:].isdigit() and "_" not in value else None
+    except ValueError:
+        return None
+
+
+def typed(text: str | None) -> Value:
+    """A param as a number, where it is written as a program writes one. A label such as 007 stays text."""
+    if text is None or not _PLAIN_NUMBER.fullmatch(text):
+        return text
+    return int(text) if text.lstrip("-").isdecimal() else float(text)
+
+
+def order(value: Value) -> tuple[int, float, str]:
+    """Numbers, then text, then what is missing or NaN."""
+    number = as_number(value)
+    if value is None or (number is not None and math.isnan(number)):
+        return 2, 0.0, ""
+    return (1, 0.0, str(value).casefold()) if number is None else (0, number, "")
+
+
+class Fields:
+    """A bare name is an attribute, else a metric, a param or a tag. `params.NAME` and its like choose."""
+
+    def __init__(self, records: Sequence[RunRecord]) -> None:
+        self.records = records
+
+    @cached_property
+    def _names(self) -> dict[str, set[str]]:
+        return {table: set().union(*(getattr(record, table) for record in self.records)) for table in _TABLES}
+
+    def getter(self, name: str, prefer: Iterable[str] = _TABLES) -> Getter:
+        if name in _ATTRIBUTES:
+            return _ATTRIBUTES[name]
+        prefix, _, rest = name.partition(".")
+        named = [(table, rest) for table in _TABLES if prefix in (table, table[:-1])]
+        for table, key in [*named, *((table, name) for table in prefer)]:
+            if key in self._names[table] or not self.records:
+                if table == "metrics":
+                    return lambda record: record.metrics.get(key)
+                return lambda record: typed(getattr(record, table).get(key))
+        known = [*_ATTRIBUTES, *(key for keys in self._names.values() for key in keys if not key.startswith("rbdo."))]
+        raise WorkspaceError(f'No run has a metric, param or tag "{name}". {nearest(rest if named else name, known)}')
+
+    def sorted(self, records: list[RunRecord], keys: Sequence[str]) -> list[RunRecord]:
+        """By each of `keys`, falling where it starts with a minus. Runs that lack a key come last."""
+        for key in reversed(keys):
+            value = self.getter(key.removeprefix("-"))
+            ranked = sorted(
+                ((order(value(record)), record) for record in records),
+                key=lambda pair: pair[0],
+                reverse=key.startswith("-"),
+            )
+            records = [record for _, record in sorted(ranked, key=lambda pair: pair[0][0] == 2)]
+        return records
+
+    def table(self, records: Sequence[RunRecord], columns: Sequence[str]) -> Rows:
+        getters = [self.getter(name) for name in columns]
+        return Rows(columns, [[value(record) for value in getters] for record in records])
+
+    def whole_table(self, records: Sequence[RunRecord]) -> Rows:
+        """Every metric under its name, and every param as `params.NAME`."""
+        metrics, params = (sorted(set[str]().union(*(getattr(each, part) for each in records))) for part in _TABLES[:2])
+        names = [f"metrics.{key}" if key in _ATTRIBUTES else key for key in metrics]
+        return self.table(records, [*_ATTRIBUTES, *names, *(f"params.{key}" for key in params)])

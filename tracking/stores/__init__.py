@@ -1,0 +1,1 @@
+"""The places where runs are kept: a folder, PostgreSQL or an MLflow server."""

@@ -1,0 +1,133 @@
+"""A workspace folder: `workspace.json`, `mlflow.db` and `artifacts/`."""
+
+import json
+import os
+import shutil
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+from filelock import FileLock
+
+from tracking.errors import WorkspaceError
+from tracking.stores.base import FORMAT_VERSION, refuse_newer
+from tracking.stores.mlflow_client import import_mlflow, make_client
+from tracking.stores.tables import SqlStore, outdated_revision
+
+# Where MLflow keeps absolute locations, which a moved workspace must bring along.
+_LOCATIONS = {"experiments": "artifact_location", "runs": "artifact_uri", "logged_models": "artifact_location"}
+
+
+def _url(database: Path) -> str:
+    return sa.URL.create("sqlite", database=str(database), query={"timeout": "120"}).render_as_string()
+
+
+def _engine(database: Path) -> sa.Engine:
+    return sa.create_engine(_url(database), poolclass=sa.NullPool)
+
+
+class LocalStore(SqlStore):
+    def __init__(self, folder: Path) -> None:
+        self.folder = self.scratch = folder.expanduser().resolve()
+        self.label = self.location = str(self.folder)
+        self.database, self.artifacts = self.folder / "mlflow.db", self.folder / "artifacts"
+        self._marker = self.folder / "workspace.json"
+        self.uri, self.engine = _url(self.database), _engine(self.database)
+
+    @cached_property
+    def client(self) -> Any:
+        self.prepare()
+        return make_client(self.uri)
+
+    def prepare(self) -> None:
+        """Make the store, or bring it up to date with this MLflow and with the folder's place."""
+        marker = self._read_marker()
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            import_mlflow()  # before the lock, so that processes do not queue for it
+            with FileLock(self.folder / "workspace.lock"):
+                marker = self._read_marker()
+                if marker is None:
+                    self._write_marker()
+                if not self.database.exists():
+                    self._create_database()
+                self._upgrade_database()
+                if marker is not None and marker["artifacts"] != self.artifact_location():
+                    self._relocate(marker["artifacts"])
+                    self._write_marker()
+        except OSError as error:
+            raise WorkspaceError(
+                f"The workspace {self.folder} cannot be written: {error.strerror}. Mend that, or give "
+                "another folder with --workspace."
+            ) from None
+
+    def artifact_location(self) -> str:
+        return self.artifacts.as_uri()
+
+    def artifact_folder(self, stored_id: str) -> Path:
+        return self.artifacts / stored_id / "artifacts"
+
+    def artifact_roots(self) -> list[Path]:
+        return [self.artifacts]
+
+    def exists(self) -> bool:
+        return self._read_marker() is not None and self.database.exists()
+
+    def unreadable(self, error: sa.exc.DBAPIError) -> WorkspaceError:
+        return WorkspaceError(f"{self.database} cannot be read: {error.orig}. Restore it from a copy.")
+
+    def _read_marker(self) -> dict[str, Any] | None:
+        # The marker is written first, so a database that exists before the marker is read is not ours.
+        has_database = self.database.exists()
+        if not self._marker.is_file():
+            if has_database:
+                raise WorkspaceError(
+                    f"{self.folder} holds an mlflow.db but no workspace.json, so it is not a wind-rbdo "
+                    "workspace. Give another folder with --workspace."
+                )
+            return None
+        try:
+            marker: dict[str, Any] = json.loads(self._marker.read_text(encoding="utf-8"))
+            version = int(marker["format_version"])
+            marker["artifacts"] = str(marker["artifacts"])
+        except (ValueError, KeyError, TypeError):
+            raise WorkspaceError(f"{self._marker} is damaged. Restore it from a copy.") from None
+        refuse_newer(self.label, version)
+        return marker
+
+    def _write_marker(self) -> None:
+        draft = self._marker.with_suffix(".draft")
+        content = {"format_version": FORMAT_VERSION, "artifacts": self.artifact_location()}
+        draft.write_text(json.dumps(content, indent=2), encoding="utf-8")
+        os.replace(draft, self._marker)
+
+    def _create_database(self) -> None:
+        """Under another name first, so that a kill leaves no half-made store."""
+        from mlflow.store.db.utils import _initialize_tables
+
+        draft = self.database.with_suffix(".draft")
+        for leftover in self.folder.glob(f"{draft.name}*"):
+            leftover.unlink()
+        _initialize_tables(_engine(draft))
+        os.replace(draft, self.database)
+
+    def _upgrade_database(self) -> None:
+        from mlflow.store.db.utils import _upgrade_db
+
+        with self.connected() as connection:
+            if (revision := outdated_revision(connection, self.label)) is None:
+                return
+        draft = self.database.with_suffix(".draft")
+        for copy in (self.folder / f"mlflow-{revision}.backup.db", draft):
+            shutil.copyfile(self.database, copy)
+        _upgrade_db(_engine(draft))
+        os.replace(draft, self.database)
+
+    def _relocate(self, old: str) -> None:
+        with _engine(self.database).begin() as connection:
+            for name, field in _LOCATIONS.items():
+                column = sa.column(field, sa.String)
+                inside = sa.func.substr(column + "/", 1, len(old) + 1) == f"{old}/"
+                moved = sa.literal(self.artifact_location()) + sa.func.substr(column, len(old) + 1)
+                connection.execute(sa.update(sa.table(name, column)).where(inside).values({field: moved}))

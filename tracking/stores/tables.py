@@ -1,0 +1,139 @@
+"""Reads runs straight from MLflow's tables, many times faster than its client."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from typing import Any
+
+import sqlalchemy as sa
+
+from tracking.errors import WorkspaceError
+from tracking.records import OWN_ID, OWN_PARENT, PARENT, USER, History, RunRecord, stored_number
+from tracking.stores.base import Store
+
+
+def table(name: str, *columns: str) -> sa.TableClause:
+    return sa.table(name, *map(sa.column, columns))
+
+
+_RUNS = table("runs", "run_uuid", "name", "status", "start_time", "end_time", "lifecycle_stage")
+_PARAMS, _TAGS = (table(name, "run_uuid", "key", "value") for name in ("params", "tags"))
+_LATEST = table("latest_metrics", "run_uuid", "key", "value", "is_nan")
+_HISTORY = table("metrics", "run_uuid", "key", "step", "timestamp", "value", "is_nan")
+
+
+def _tagged(*conditions: Any) -> Any:
+    return sa.select(_TAGS.c.run_uuid).where(*conditions)
+
+
+def outdated_revision(connection: sa.Connection, label: str) -> str | None:
+    """The revision of MLflow's tables, if it is older than this MLflow's. A newer one is refused."""
+    from alembic.script import ScriptDirectory
+    from mlflow.store.db.utils import _get_alembic_config
+
+    scripts = ScriptDirectory.from_config(_get_alembic_config(""))
+    revision = str(connection.scalar(sa.select(table("alembic_version", "version_num"))))
+    if revision == scripts.get_current_head():
+        return None
+    if revision not in {script.revision for script in scripts.walk_revisions()}:
+        raise WorkspaceError(f"{label} was written by a newer MLflow. Upgrade MLflow; the workspace was not touched.")
+    return revision
+
+
+class SqlStore(Store):
+    engine: sa.Engine
+    uri: str
+
+    @abstractmethod
+    def exists(self) -> bool:
+        """Whether its tables are there. One of a newer format is refused."""
+
+    @abstractmethod
+    def unreadable(self, error: sa.exc.DBAPIError) -> Exception: ...
+
+    @abstractmethod
+    def artifact_location(self) -> str: ...
+
+    @contextmanager
+    def connected(self) -> Iterator[sa.Connection]:
+        try:
+            with self.engine.begin() as connection:
+                yield connection
+        except sa.exc.DBAPIError as error:
+            raise self.unreadable(error) from None
+
+    def read_runs(
+        self, prefix: str = "", parents: Sequence[str] | None = None, status: str | None = None, deleted: bool = False
+    ) -> list[RunRecord]:
+        if not self.exists():
+            return []
+        conditions: list[Any] = []
+        if prefix:
+            # A range, which an index can serve.
+            stored = sa.select(_RUNS.c.run_uuid).where(_RUNS.c.run_uuid.between(prefix, prefix + "z" * 32))
+            renamed = _tagged(_TAGS.c.key == OWN_ID, _TAGS.c.value.startswith(prefix, autoescape=True))
+            conditions.append(_RUNS.c.run_uuid.in_(sa.union(stored.correlate(None), renamed)))
+        if status:
+            conditions.append(_RUNS.c.status == status)
+        if parents is not None:
+            children = _tagged(_TAGS.c.key.in_([PARENT, OWN_PARENT]), _TAGS.c.value.in_(parents))
+            conditions.append(_RUNS.c.run_uuid.in_(children))
+        with self.connected() as connection:
+            records = {}
+            for row in connection.execute(sa.select(_RUNS).where(*conditions).order_by(_RUNS.c.start_time)):
+                if row[5] == "active" or deleted:
+                    shown = row[2] if row[5] == "active" else "DELETED"
+                    records[row[0]] = RunRecord(row[0], row[1] or "", shown, row[3] or 0, row[4], stored_id=row[0])
+            if records:
+                self._fill(connection, records, sa.select(_RUNS.c.run_uuid).where(*conditions) if conditions else None)
+        for record in records.values():
+            record.run_id = record.tags.get(OWN_ID, record.run_id)
+        return [record for record in records.values() if record.run_id.startswith(prefix)]
+
+    def _fill(self, connection: sa.Connection, records: dict[str, RunRecord], chosen: Any) -> None:
+        names: dict[str, str] = {}  # one copy of each key, which all runs share
+        for source, field in ((_PARAMS, "params"), (_TAGS, "tags"), (_LATEST, "metrics")):
+            query = sa.select(source) if chosen is None else sa.select(source).where(source.c.run_uuid.in_(chosen))
+            tables = {run_id: getattr(record, field) for run_id, record in records.items()}
+            # From the driver's own cursor, which takes half the time of SQLAlchemy's rows.
+            with closing(connection.execute(query)) as result:
+                while rows := result.cursor.fetchmany(500):
+                    if source is _LATEST:
+                        rows = [
+                            (run, key, value if not nan and abs(value) < 1e308 else stored_number(value, nan))
+                            for run, key, value, nan in rows
+                        ]
+                    for run, key, value in rows:
+                        if (held := tables.get(run)) is not None:  # else it is deleted, or has just started
+                            held[names.setdefault(key, key)] = "" if value is None else value
+
+    def history(self, record: RunRecord) -> History:
+        found: History = {}
+        with self.connected() as connection:
+            query = sa.select(_HISTORY).where(_HISTORY.c.run_uuid == record.stored_id)
+            for _, key, step, time, value, is_nan in connection.execute(query):
+                found.setdefault(key, []).append((step, time, stored_number(value, is_nan)))
+        return found
+
+    def adopt(self, experiment_id: str, record: RunRecord, tags: dict[str, str]) -> str:
+        """MLflow's client cannot choose an id, so the rows are written here."""
+        root = self.client.get_experiment(experiment_id).artifact_location
+        row = {
+            "run_uuid": record.run_id,
+            "name": record.name,
+            "status": "RUNNING",
+            "start_time": record.start_time,
+            "lifecycle_stage": "active",
+            "experiment_id": int(experiment_id),
+            "artifact_uri": f"{root}/{record.run_id}/artifacts",
+            "user_id": record.tags.get(USER, "unknown"),
+            "source_type": "UNKNOWN",
+            **dict.fromkeys(("source_name", "entry_point_name", "source_version"), ""),
+        }
+        tags = {**tags, "mlflow.runName": record.name}
+        with self.connected() as connection:
+            connection.execute(sa.insert(table("runs", *row)), row)
+            connection.execute(
+                sa.insert(_TAGS), [{"run_uuid": record.run_id, "key": k, "value": v} for k, v in tags.items()]
+            )
+        return record.run_id
