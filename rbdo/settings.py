@@ -88,7 +88,7 @@ def _number(value: Any, whole: bool) -> float:
         raise ValueError(f"is {value!r}. Give a finite number.")
     if whole and value % 1:
         raise ValueError(f"is {value!r}. Give a whole number.")
-    return math.trunc(value) if whole else float(value)
+    return int(value) if whole else float(value)  # type: ignore[call-overload]
 
 
 def conformed(value: Any, annotation: Any) -> Any:
@@ -143,7 +143,7 @@ class Checked:
 
 def parameters_of(docstring: str) -> dict[str, str]:
     """Each parameter's meaning as a sentence, from the lines `name : meaning` of a docstring."""
-    sentences = {}
+    sentences: dict[str, str] = {}
     for names, meaning in re.findall(r"(?m)^(\w+(?:, \w+)*) : (.*(?:\n {4}.*)*)", inspect.cleandoc(docstring)):
         words = " ".join(meaning.split()).removesuffix(".")
         sentences |= dict.fromkeys(names.split(", "), f"{words[0].upper()}{words[1:]}.")

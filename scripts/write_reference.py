@@ -1,4 +1,4 @@
-"""Writes docs/reference.md from the schemas. Run it as `python -m scripts.write_reference`."""
+"""Writes docs/reference/study-keys.md from the schemas. Run it as `python -m scripts.write_reference`."""
 
 import json
 import re
@@ -14,7 +14,7 @@ from experiments.study.variables import Variable
 from experiments.sweeps.points import SweepKeys
 from rbdo.settings import parameters_of
 
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "reference.md"
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "reference" / "study-keys.md"
 Row = tuple[str, str, str, str]  # key, values, default and meaning
 
 

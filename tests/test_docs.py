@@ -18,7 +18,7 @@ from rbdo.environment.site_file import load_site
 from scripts import write_reference
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 COARSE = ["geometry.can_length=20", "duration=100", "verification.max_simulations=48", "verification.max_corrections=4"]
 
 
@@ -74,11 +74,11 @@ def test_commands_exist_and_their_bundled_studies_are_valid(text, rbdo):
         flags = {flag for param in known[name].params for flag in param.opts}
         assert {word for word in words if re.fullmatch("--[a-z-]+", word)} <= flags
         if name == "run" and not re.search(r"\.toml|\.yaml|\.csv|RUN|SITE|TARGET|COUPONS|scheduler", " ".join(words)):
-            settings = experiments.study_file.parse_settings(words[2::2])
+            settings = experiments.study.file.parse_settings(words[2::2])
             assert experiments.runner.prepare(words[0], settings).study.name == words[0]
 
 
-@pytest.mark.parametrize("text", blocks("python", [ROOT / "docs" / "python.md"]))
+@pytest.mark.parametrize("text", blocks("python", [ROOT / "docs" / "guide" / "python.md"]))
 @pytest.mark.slow
 def test_python_examples_run(text, workspace, capsys):
     exec(text, {})
@@ -93,7 +93,7 @@ def test_from_a_hindcast_to_an_audited_design_and_its_queries(rbdo, workspace, n
         "hindcast.csv", pd.DataFrame(record, pd.date_range("2020", periods=n, freq="h", name="time")).round(2).to_csv()
     )
     names = {"elsewhere": str(new_workspace())}
-    for block in blocks("sh", [ROOT / "docs" / name for name in ("first-study.md", "audit.md")]):
+    for block in blocks("sh", [ROOT / "docs" / "guide" / name for name in ("first-study.md", "audit.md")]):
         for words in commands(block.values[0]):
             words = [re.sub("SITE|RUN|elsewhere", lambda found: names[found[0]], word) for word in words]
             coarse = [word for each in COARSE for word in ("--set", each)] * (words[:2] == ["run", "monopile"])

@@ -58,7 +58,7 @@ def parameters(function):
 
 
 def test_python():
-    page, present = (Path(__file__).parents[1] / "docs" / "python.md").read_text("utf-8"), []
+    page, present = (Path(__file__).parents[1] / "docs" / "guide" / "python.md").read_text("utf-8"), []
     for module, names in re.findall(r"(?m)^\| `([a-z_.]+)` \| (.*?) \|", page):
         for name in re.findall(r"`([\w.]+)`", names):
             target = import_module(module)

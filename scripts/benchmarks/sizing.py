@@ -54,7 +54,7 @@ def rainflow(folder: Path) -> None:
 
 
 def paper_cases(folder: Path) -> None:
-    """The table of docs/structure.md."""
+    """The table of docs/guide/load-cases.md."""
     names = (
         "mass_ratio",
         "first_frequency_hz",

@@ -51,7 +51,7 @@ def fit_speed(folder: Path) -> None:
 
 
 def accuracy(folder: Path) -> None:
-    """The table of docs/surrogates.md."""
+    """The table of docs/guide/surrogates.md."""
     for channel in (17, 18, 23):
         points, outputs = hiperwind(SHARED_DATA, channel)
         scores = Check.of(fit_surrogate(points[:300], outputs[:300]), points[-1000:], outputs[-1000:]).scores()
