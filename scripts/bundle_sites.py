@@ -10,8 +10,6 @@ from scipy import special, stats
 
 from rbdo.environment.site import Site
 from rbdo.environment.site_file import to_toml
-from rbdo.environment.site_fit import fit_site
-from rbdo.formats.metocean import read_record
 from rbdo.probability.circular import Rose
 from rbdo.probability.dependent import Dependent
 
@@ -19,7 +17,7 @@ RECORDS = {
     "german-bight": (
         "coastDat2_oneyear.csv",
         # One year cannot fix the tail, and the heavier families give 50-year waves far above any North Sea record.
-        {"wind_height": 90.0, "water_depth": 30.0, "depth_is_assumed": True, "families": {"hs": ["weibull"]}},
+        {"wind_height": 90.0, "water_depth": 30.0, "families": {"hs": ["weibull"]}},
         "Fitted to the year 2014 of the coastDat-2 hindcast (Groll and Weisse 2017), at a grid point that is not "
         "stated.",
     ),
@@ -93,7 +91,7 @@ def archetype(name: str, sheet: pd.DataFrame, depth: float) -> Site:
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     sites = [
-        replace(fit_site(read_record(folder / file), name=name, **keys).site, source=source)
+        replace(Site.fit(folder / file, name=name, source=source, **keys), depth_is_assumed=name == "german-bight")
         for name, (file, keys, source) in RECORDS.items()
     ]
     sheets = pd.read_excel(folder / "ArchetypeOffshoreSites-DistributionParameters.xlsx", sheet_name=None, header=None)

@@ -23,7 +23,8 @@ def validate(schema: type[Model], content: dict[str, Any], origin: Origin) -> Mo
         by_key: dict[str, str] = {}
         for finding in findings:
             key = _key(finding["loc"], content, finding["type"] == "missing")
-            by_key.setdefault(key, f"{origin.label}: {key}{_complaint(dict(finding), schema)}".replace(":  ", ": "))
+            message = f"{key}{_complaint(dict(finding), schema)}".lstrip(". ")
+            by_key.setdefault(key, f"{origin.label}: {message}".replace(":  ", ": "))
         raise InputError("\n".join(list(by_key.values())[:_MOST_SHOWN])) from None
 
 

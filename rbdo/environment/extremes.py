@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.signal import find_peaks
 
 from rbdo.arrays import Array
-from rbdo.environment.site import PARENTS, Site
+from rbdo.environment.site_model import PARENTS, SiteModel
 
 ContourMethod = Literal["iform", "chi_squared"]
 
@@ -22,7 +22,7 @@ def contour_radius(exceedance: float, method: ContourMethod, n_variables: int = 
 
 
 def contour(
-    site: Site, name: str, return_period: float, method: ContourMethod = "iform", n_points: int = 360
+    site: SiteModel, name: str, return_period: float, method: ContourMethod = "iform", n_points: int = 360
 ) -> tuple[Array, Array]:
     """Points of the contour of a variable and its parent, with the parent first."""
     turn = 2 * np.pi * np.arange(n_points) / n_points
@@ -41,6 +41,13 @@ class ReturnValues:
     upper: Array
     peaks: Array  # falling
     peak_periods: Array  # their empirical return periods
+
+    def at(self, return_period: float) -> tuple[float, float, float]:
+        """The median, and the two ends of its interval."""
+        median, lower, upper = (
+            float(np.interp(return_period, self.periods, curve)) for curve in (self.median, self.lower, self.upper)
+        )
+        return median, lower, upper
 
 
 def return_values(hours: Array, values: Array, years: float, periods: Array) -> ReturnValues | None:

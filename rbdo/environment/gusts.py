@@ -1,7 +1,7 @@
 """Gusts: their size from the Kaimal spectrum or from accelerations, and their shapes (ProbWind, section 3.2)."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,8 +19,10 @@ from rbdo.environment.wind import (
     normal_turbulence,
     turbulence_scale,
 )
+from rbdo.errors import InputError
 from rbdo.probability.distributions import Distribution, Lognormal, Truncated
 from rbdo.probability.tabulated import Tabulated
+from rbdo.settings import Checked, within
 
 GustShape = Literal["operating", "ramp"]
 
@@ -39,7 +41,32 @@ def gust_deviation(speed: float, i_ref: float, hub_height: float = 90.0) -> floa
 
 
 def extreme_gust(speed: float, i_ref: float, events_per_year: float, return_period: float = 50.0) -> float:
-    """The rise that meets an event, such as a start, once in `return_period` years (eqs. 3.8 and 3.9)."""
+    """The rise in wind speed that meets an event, such as a start, once in a return period.
+
+    Parameters
+    ----------
+    speed : mean wind at hub height [m/s]
+    i_ref : reference turbulence intensity, as a fraction
+    events_per_year : how often the event happens at that speed [1/year]
+    return_period : [years]
+
+    Returns
+    -------
+    The rise over the gust's rise time [m/s].
+
+    References
+    ----------
+    ProbWind, eqs. 3.8 and 3.9.
+    """
+    if not (speed > 0 and 0 <= i_ref <= 1):
+        raise InputError(
+            f"speed is {speed:g} and i_ref is {i_ref:g}. Give a speed above zero, and i_ref as a fraction."
+        )
+    if not (return_period > 0 and events_per_year * return_period > 1):
+        raise InputError(
+            f"events_per_year is {events_per_year:g}, which gives no more than one event in {return_period:g} years. "
+            "Give more events, or a longer return_period."
+        )
     return float(-gust_deviation(speed, i_ref) * ndtri(1 / (events_per_year * return_period)))
 
 
@@ -95,16 +122,25 @@ class AccelerationGusts:
 
 
 @dataclass(frozen=True)
-class Gust:
-    """The same over the whole rotor, from `start` seconds after the transient.
+class Gust(Checked):
+    """A change in wind speed that is the same over the whole rotor.
 
-    The `size` of IEC's operating gust is its V_gust. That of a ramp (eq. 3.11) is its whole rise, 2 a T / π.
+    Parameters
+    ----------
+    size : V_gust of IEC's operating gust, or the whole rise of a ramp, 2 a T / π [m/s]
+    shape : "operating" or "ramp"
+    start : counted from the end of the transient [s]
+    duration : the whole operating gust's, or a ramp's rise time [s]
+
+    References
+    ----------
+    IEC 61400-1 for the operating gust; ProbWind, eq. 3.11, for the ramp.
     """
 
-    size: float
+    size: Annotated[float, within(-100, 100, "m/s")]
     shape: GustShape = "operating"
-    start: float = 10.0
-    duration: float = OPERATING_GUST_SECONDS
+    start: Annotated[float, within(0, unit="s")] = 10.0
+    duration: Annotated[float, within(WIND_TIME_STEP, unit="s")] = OPERATING_GUST_SECONDS
 
     def speed(self, time: Array) -> Array:
         phase = (time - self.start) / self.duration
@@ -116,6 +152,8 @@ class Gust:
         self, wind: Wind, turbulence: Turbulence | None, duration: float, transient: float
     ) -> tuple[Wind, Turbulence]:
         """A field in m/s that no longer repeats: its last part is the transient, which the rotor meets first."""
+        if wind.speed == 0:
+            wind.refuse("speed", "is 0, but a gust needs a wind to carry it. Give a speed above zero.")
         step = turbulence.time_step if turbulence else WIND_TIME_STEP
         counts = np.r_[np.arange(round(duration / step) + 2), np.arange(-round(transient / step) - 2, 0)]
         rings, across = np.zeros((len(counts), 2 * N_HARMONICS + 1, N_RINGS), np.float32), np.zeros((len(counts), 2))

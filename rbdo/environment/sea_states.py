@@ -4,14 +4,14 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from rbdo.arrays import Array
-from rbdo.environment.site import AXES, HOURS_PER_YEAR, Site
+from rbdo.environment.site_model import AXES, HOURS_PER_YEAR, SiteModel
 from rbdo.probability.designs import unit_design
 
 _RAREST_HOURS = 6.0  # in a year
 _WIDENING = 1.8
 
 
-def sea_states(site: Site, count: int, hub_height: float) -> tuple[dict[str, Array], Array]:
+def sea_states(site: SiteModel, count: int, hub_height: float) -> tuple[dict[str, Array], Array]:
     """Classes of Hs that grow rarer up to the year's worst storm, and their probabilities.
 
     Each has the Hs that keeps its mean of Hs³, and so its fatigue, and the period and wind weighted likewise.

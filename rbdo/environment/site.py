@@ -1,194 +1,143 @@
-"""The long-term climate of a site, as a chain of conditional distributions."""
+"""A site: bundled, read from its file, or fitted to a record of wind and waves."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
+from rbdo.environment.site_fit import FitSettings, fit_site
+from rbdo.environment.site_model import AXES, HOURS_PER_YEAR, TP_OVER_TZ, SiteModel
+from rbdo.environment.site_summary import SiteSummary, SummarySettings, summarise
+from rbdo.environment.site_toml import from_toml, to_toml
+from rbdo.errors import InputError, suggest
+from rbdo.formats.tables import DecimalMark
+from rbdo.progress import Callback, silent
 
-from rbdo.arrays import Array
-from rbdo.constants import GRAVITY
-from rbdo.environment.turbulence import turbulence_distribution
-from rbdo.errors import InputError
-from rbdo.probability.circular import Rose
-from rbdo.probability.dependent import Dependent
-from rbdo.probability.designs import unit_design
-
-# The axes of its standard normal space.
-AXES = ("wind_speed", "wind_speed_std", "hs", "period", "wind_direction", "wave_direction")
-PARENTS = {"wind_speed": None, "wind_speed_std": "wind_speed", "hs": "wind_speed", "tp": "hs", "tz": "hs"}
-DIRECTIONS = ("wind_direction", "wave_direction", "misalignment")
-
-HOURS_PER_YEAR = 365.25 * 24
-TP_OVER_TZ = 1.286  # of JONSWAP with γ = 3.3 (DNV-RP-C205)
-STEEPEST = {"tp": 1 / 15, "tz": 1 / 10}  # 2π Hs / (g T²), from DNV-RP-C205
-HIGHEST_HS_OVER_DEPTH = 0.6
-LONGEST_PERIOD = 30.0
-_CALMEST = {"wind_speed": 0.5, "wind_speed_std": 0.01, "hs": 0.02}
-
-_USUAL_MISALIGNMENT = Rose("von_mises", {"weight": [[1.0]], "mean": [[0.0]], "concentration": [[2.0]]})
+__all__ = ["AXES", "HOURS_PER_YEAR", "TP_OVER_TZ", "Site", "bundled_sites"]
 
 
-def shortest_period(hs: ArrayLike, period: str) -> Array:
-    return np.sqrt(2 * np.pi * np.asarray(hs) / (GRAVITY * STEEPEST[period]))
+def bundled_sites() -> dict[str, Path]:
+    return {path.stem: path for path in sorted((Path(__file__).parent / "sites").glob("*.toml"))}
 
 
-@dataclass(frozen=True, eq=False)
-class Site:
-    """Wind speeds are at `wind_height`. Directions are those that wind and waves come from, clockwise from north."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Site(SiteModel):
+    """The long-term climate of a place, as a chain of conditional distributions. Get one with `load` or `fit`.
 
-    name: str
-    variables: Mapping[str, Dependent]
-    directions: Mapping[str, Rose] = field(default_factory=dict)
-    source: str = ""
-    water_depth: float | None = None
-    depth_is_assumed: bool = False
-    wind_height: float = 10.0
-    shear_exponent: float = 0.14
-    reference_intensity: float = 0.14
-    state_hours: float = 1.0
-    record_years: float | None = None
-    holds_extremes: bool = True  # false for a source that describes everyday conditions only
+    Attributes
+    ----------
+    variables : the distributions of wind_speed, wind_speed_std, hs, and tp or tz, as far as it has them
+    directions : those that wind and waves come from, clockwise from north [deg]
+    water_depth : where it is known or assumed [m]
+    wind_height : at which its wind speeds hold [m]
+    shear_exponent : of the power law that brings the wind to hub height
+    reference_intensity : of IEC 61400-1's turbulence, where the source has none
+    state_hours : how long a state lasts [h]
+    record_years : the length of the record behind it [years]
+    holds_extremes : false for a source that describes everyday conditions only
+    caveats : of the fit that made it, such as rows left out or a poor fit; a site file keeps none
+    summary : of that fit, with the record, the storms and the score of each family
+    """
+
+    caveats: tuple[str, ...] = ()
+    summary: SiteSummary | None = None
+
+    @staticmethod
+    def load(name: str | Path) -> "Site":
+        """A bundled site, or that of a site file.
+
+        Parameters
+        ----------
+        name : a bundled name such as "south-brittany", or the path of a site file
+        """
+        if not isinstance(name, str | Path):
+            raise InputError(f"The site is {name!r:.60}. Give a bundled name or the path of a site file.")
+        path = Path(name).expanduser()
+        if isinstance(name, str):
+            path = bundled_sites().get(name.lower(), path)
+        if not path.suffix and not path.is_file():
+            raise InputError(f'"{name}" is not a bundled site or a file. {suggest(str(name), bundled_sites())}')
+        if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".parquet"):
+            raise InputError(f"{path} is a record, not a site file. Fit it first, with a site study or Site.fit.")
+        return Site(**vars(from_toml(path)))
+
+    @staticmethod
+    def fit(
+        data: str | Path,
+        *,
+        name: str = "",
+        source: str = "",
+        station: str | None = None,
+        wind_height: float | None = None,
+        shear_exponent: float = FitSettings.shear_exponent,
+        water_depth: float | None = None,
+        reference_intensity: float = FitSettings.reference_intensity,
+        state_hours: float | None = None,
+        day_first: bool | None = None,
+        decimal_mark: DecimalMark = FitSettings.decimal_mark,
+        columns: Mapping[str, Any] | None = None,
+        families: Mapping[str, str | Sequence[str]] | None = None,
+        hub_height: float = SummarySettings.hub_height,
+        return_periods: Sequence[float] = SummarySettings.return_periods,
+        seed: int = SummarySettings.seed,
+        progress: Callback = silent,
+    ) -> "Site":
+        """Fit a site to a record of wind and waves, as a site study does.
+
+        Parameters
+        ----------
+        data : the path of a table with times, and wind speeds or wave heights or both
+        name, source : the site's name and the credit for its record; by default from the file's name
+        station : where the table holds several
+        wind_height : of the record's wind; by default from its column's name, else 10 [m]
+        shear_exponent : of the power law that brings the wind to hub height
+        water_depth : by default the record's mean [m]
+        reference_intensity : of IEC 61400-1's turbulence, where the record has none
+        state_hours : how long a state lasts; by default the record's time step [h]
+        day_first : in dates such as 01/02/2014
+        decimal_mark : "." or ",", where the file leaves it open
+        columns : by quantity, a header, {"name": ..., "unit": ...} or False, where a column is not recognised
+        families : by variable, the families to choose from
+        hub_height : for the metric `mean.hub_wind_speed` [m]
+        return_periods : of the return values in `metrics`; the longest is checked against the storms [years]
+        seed : of the draws behind the model's means and quantiles
+        progress : called with each step
+
+        Returns
+        -------
+        The site, with the study's `metrics` and `caveats`.
+        """
+        settings = FitSettings(
+            name=name,
+            source=source,
+            station=station,
+            wind_height=wind_height,
+            shear_exponent=shear_exponent,
+            water_depth=water_depth,
+            reference_intensity=reference_intensity,
+            state_hours=state_hours,
+            day_first=day_first,
+            decimal_mark=decimal_mark,
+            columns=columns or {},
+            families=families or {},
+        )
+        shown = SummarySettings(hub_height, return_periods, seed)
+        record = settings.read(data)
+        fit = fit_site(record, settings, progress)
+        summary = summarise(fit.site, shown, fit)
+        return Site(**vars(fit.site), caveats=(*settings.caveats(record), *summary.caveats), summary=summary)
 
     @property
-    def period(self) -> str:
-        return "tz" if "tz" in self.variables else "tp"
+    def metrics(self) -> dict[str, float]:
+        """Means, 99% quantiles and return values, by the names that a site run logs."""
+        return (self.summary or summarise(self)).metrics
 
-    def limitation(self) -> str | None:
-        """What a partial model cannot be used for."""
-        lacking = [word for word, name in (("wind", "wind_speed"), ("waves", "hs")) if name not in self.variables]
-        if not lacking:
-            return None
-        return (
-            f"The site {self.name} has no {lacking[0]}, so it cannot be used to sample load cases, or for fatigue, "
-            "ultimate or sizing studies."
-        )
+    def save(self, path: str | Path) -> None:
+        """Write the site file that `Site.load` and a study's `site` take."""
+        Path(path).write_text(to_toml(self), encoding="utf-8")
 
-    def require_whole(self) -> None:
-        if limitation := self.limitation():
-            raise InputError(f"{limitation} Fit a record with both wind and waves.")
-
-    def defaults(self) -> list[str]:
-        """What its source lacks, and what stands in."""
-        wind, waves, notes = "wind_speed" in self.variables, "hs" in self.variables, []
-        if wind and "wind_speed_std" not in self.variables:
-            notes.append(
-                "Turbulence is not in the source. It is the lognormal model of IEC 61400-1 with a reference "
-                f"intensity of {self.reference_intensity:g}, and no wakes."
-            )
-        if waves and self.period not in self.variables:
-            notes.append("The wave period is not in the source. Tp is lognormal about 12.7 √(Hs/g), with 10% scatter.")
-        if self.period == "tz":
-            notes.append(f"Tp is {TP_OVER_TZ} Tz, as in a JONSWAP sea with γ = 3.3.")
-        if wind and "wind_direction" not in self.directions:
-            notes.append("Wind directions are not in the source. All wind is taken from one direction.")
-        if wind and waves and not self._knows_misalignment:
-            notes.append(
-                "The angle between wind and waves is not in the source. It is von Mises about 0° with a "
-                "concentration of 2, as is usual at the US sites of Stewart et al. (2016)."
-            )
-        if self.depth_is_assumed:
-            notes.append(f"The water depth of {self.water_depth:g} m is assumed.")
-        return notes
-
-    def record_caveat(self, return_period: float) -> str | None:
-        """ISO 19901-1 advises against return periods beyond about four times the record."""
-        if not self.holds_extremes:
-            return (
-                f"The source of {self.name} describes everyday conditions, so its {return_period:g}-year extremes "
-                "extrapolate, and leave out hurricanes. They may be far too low."
-            )
-        if self.record_years is None or return_period <= 4 * self.record_years * 1.01:
-            return None
-        return (
-            f"The record of {self.name} covers {self.record_years:.2g} year(s), which is too short for "
-            f"{return_period:g}-year extremes: they extrapolate. They need {return_period / 4:.3g} years or more."
-        )
-
-    def to_hub(self, hub_height: float) -> float:
-        """The factor on wind speed, by the power law."""
-        return float((hub_height / self.wind_height) ** self.shear_exponent)
-
-    def quantile(self, name: str, u: ArrayLike, given: ArrayLike = 0.0) -> Array:
-        """A variable given its parent, held to what is physically possible."""
-        if name in STEEPEST:
-            if name in self.variables:
-                period = self.variables[name].from_standard(u, given)
-            else:
-                period = 12.7 * np.sqrt(np.divide(given, GRAVITY)) * np.exp(0.1 * np.asarray(u))
-            longest = LONGEST_PERIOD / (TP_OVER_TZ if name == "tz" else 1)
-            return np.clip(period, np.maximum(shortest_period(given, name), 1.0), longest)
-        values = self.variables[name].from_standard(u, given)
-        if name == "hs":
-            return np.clip(values, _CALMEST["hs"], HIGHEST_HS_OVER_DEPTH * (self.water_depth or np.inf))
-        return values
-
-    def from_standard(self, points: Array) -> dict[str, Array]:
-        """The variables that it has, at rows of independent standard normal values along `AXES`."""
-        u, values = dict(zip(AXES, points.T, strict=True)), dict[str, Array]()
-        for name in ("wind_speed", "wind_speed_std", "hs"):
-            if name in self.variables:
-                values[name] = self.quantile(name, u[name], values.get("wind_speed", 0.0))
-        if "hs" in values:
-            values[self.period] = self.quantile(self.period, u["period"], values["hs"])
-        for name in DIRECTIONS:
-            if name in self.directions:
-                values[name] = self.directions[name].from_standard(u.get(name, u["wave_direction"]), values)
-        return values
-
-    def sample(self, n: int, rng: np.random.Generator) -> dict[str, Array]:
-        return self.from_standard(standard_points(n, rng))
-
-    def conditions(self, points: Array, hub_height: float) -> dict[str, Array]:
-        """Inputs of the simulator, and `wind_direction_deg`, with the defaults standing in."""
-        self.require_whole()
-        values, u = self.from_standard(points), dict(zip(AXES, points.T, strict=True))
-        speed = np.maximum(values["wind_speed"] * self.to_hub(hub_height), _CALMEST["wind_speed"])
-        deviation = values.get("wind_speed_std")
-        if deviation is None:
-            deviation = turbulence_distribution(speed, self.reference_intensity).from_standard(u["wind_speed_std"])
-        direction = values.get("wind_direction", np.zeros(len(points)))
-        if "misalignment" in values or not self._knows_misalignment:
-            misalignment = self.directions.get("misalignment", _USUAL_MISALIGNMENT).from_standard(
-                u["wave_direction"], values
-            )
-        else:
-            misalignment = direction - values["wave_direction"]  # the compass turns against the simulator's axes
-        return {
-            "wind_speed": speed,
-            "turbulence_intensity": np.minimum(np.maximum(deviation, _CALMEST["wind_speed_std"]) / speed, 1.0),
-            "hs": values["hs"],
-            "tp": values[self.period] * (TP_OVER_TZ if self.period == "tz" else 1),
-            "misalignment_deg": (misalignment + 180) % 360 - 180,
-            "wind_direction_deg": direction,
-        }
-
-    def marginal(self, name: str, u: ArrayLike) -> Array:
-        """The wind speed or Hs, whatever the other variables, with the probability of a standard normal `u`."""
-        if name == "wind_speed" or "wind_speed" not in self.variables:
-            return self.quantile(name, u)
-        nodes = np.linspace(-7.5, 7.5, 301)
-        weights, winds = np.exp(-(nodes**2) / 2), self.quantile("wind_speed", nodes)
-        heights = np.geomspace(1e-3, 100, 900)
-        reached = self.variables[name].to_standard(heights[:, None], winds)
-        below, above = (ndtr(side * reached) @ weights / weights.sum() for side in (1, -1))
-        levels = np.clip(np.where(below < 0.5, ndtri(below), -ndtri(above)), -40, 40)
-        deepest = HIGHEST_HS_OVER_DEPTH * (self.water_depth or np.inf)
-        return np.clip(np.interp(np.asarray(u), levels, heights), _CALMEST["hs"], deepest)
-
-    def exceedance(self, return_period: float) -> float:
-        """The probability of a state that comes once in `return_period` years, if states are independent."""
-        return self.state_hours / (return_period * HOURS_PER_YEAR)
-
-    def return_value(self, name: str, return_period: float) -> float:
-        return float(self.marginal(name, -ndtri(self.exceedance(return_period))))
-
-    @property
-    def _knows_misalignment(self) -> bool:
-        return "misalignment" in self.directions or {"wind_direction", "wave_direction"} <= set(self.directions)
-
-
-def standard_points(n: int, rng: np.random.Generator) -> Array:
-    """Sobol points along `AXES`."""
-    return ndtri(unit_design("sobol", n, len(AXES), rng))
+    def __repr__(self) -> str:
+        facts = [f"{name} {variable.family}" for name, variable in self.variables.items()]
+        if self.water_depth:
+            facts.append(f"{self.water_depth:g} m deep")
+        return "\n".join([f"Site({self.name!r}: {', '.join(facts)})", *(f"  Caveat: {text}" for text in self.caveats)])

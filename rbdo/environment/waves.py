@@ -1,7 +1,7 @@
 """Long-crested seas and the water's motion beneath them."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from numba import njit
@@ -9,29 +9,54 @@ from scipy import fft, special
 
 from rbdo.arrays import Array
 from rbdo.constants import GRAVITY
+from rbdo.errors import InputError
+from rbdo.settings import Checked, positive, within
 
 Stretching = Literal["none", "wheeler", "vertical"]
 
 N_LEVELS = 16
 # Here the second order is a quarter of the first. Beyond, the series diverges, so it is held at that size.
 HIGHEST_URSELL = 1 / 3
+_SHORTEST_PERIOD = 0.5  # s; the time step resolves no shorter wave
 _SHORTEST_WAVE_FREQUENCY = 0.5  # Hz; shorter waves are far below a pile's diameter
 
 
 @dataclass(frozen=True)
-class Sea:
-    """A sea state. For regular waves `hs` is the height and `tp` the period; `hs = 0` is still water.
+class Sea(Checked):
+    """A long-crested sea state with its current.
 
-    Waves and current travel at `misalignment_deg` from x, towards +y.
+    Parameters
+    ----------
+    hs : significant wave height, or the height of regular waves; 0 is still water [m]
+    tp : peak period, or the period of regular waves [s]
+    peak_enhancement : JONSWAP's γ
+    misalignment_deg : the way that waves and current travel, from x towards +y [deg]
+    current_speed : at the surface, from where it falls by the 1/7 power law [m/s]
+    water_level : above mean sea level [m]
+    regular : one wave that repeats, in place of a spectrum
+
+    References
+    ----------
+    DNV-RP-C205, for the JONSWAP spectrum.
     """
 
-    hs: float = 0.0
-    tp: float = 8.0
-    peak_enhancement: float = 3.3
+    hs: Annotated[float, within(0, 100, "m")] = 0.0
+    tp: Annotated[float, within(0, 1000, "s")] = 8.0
+    peak_enhancement: Annotated[float, positive, within(0, 100)] = 3.3
     misalignment_deg: float = 0.0
-    current_speed: float = 0.0  # at the surface, falling by the 1/7 power law
-    water_level: float = 0.0  # above mean sea level
+    current_speed: Annotated[float, within(-20, 20, "m/s")] = 0.0
+    water_level: Annotated[float, within(-50, 50, "m")] = 0.0
     regular: bool = False
+
+    def __post_init__(self) -> None:
+        has_no_period = self.tp is None or (isinstance(self.tp, float | np.floating) and np.isnan(self.tp))
+        if has_no_period and np.array_equal(self.hs, 0):  # as in a table's row of still water
+            object.__setattr__(self, "tp", Sea.tp)
+        super().__post_init__()
+        if self.hs > 0 and self.tp < _SHORTEST_PERIOD:
+            self.refuse(
+                "tp", f"is {self.tp:g}. Give the waves a period of {_SHORTEST_PERIOD:g} s or more, or set hs to 0."
+            )
 
 
 @dataclass(frozen=True)
@@ -64,6 +89,8 @@ def wave_number(angular_frequency: Array, depth: float) -> Array:
 
 def ursell_number(sea: Sea, depth: float) -> float:
     """k a / (k d)³, with a high wave's amplitude a."""
+    if sea.hs == 0:
+        return 0.0
     k = float(wave_number(np.array(2 * np.pi / sea.tp), depth))
     return sea.hs / (2 if sea.regular else 1) / (k**2 * depth**3)
 
@@ -132,6 +159,10 @@ def generate_kinematics(
     diffraction_diameter: float | None = None,
 ) -> Kinematics:
     """Airy waves and current in water of `depth`. Diffraction acts on the acceleration alone."""
+    if depth <= 0:
+        raise InputError(
+            f"Waves and current need water, but it is {depth:g} m deep. Check water_depth and water_level."
+        )
     amplitudes = wave_amplitudes(sea, duration, rng)[: n_steps // 2 - 1]
     omega = 2 * np.pi * np.arange(n_steps // 2 + 1) / duration
     band = slice(1, len(amplitudes) + 1)

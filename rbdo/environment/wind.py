@@ -6,8 +6,10 @@ distance alone, so the harmonics are independent, and each needs only a small ma
 rings where the grid would need one over all its points.
 """
 
-from dataclasses import dataclass, replace
+from copy import copy
+from dataclasses import dataclass
 from functools import lru_cache
+from typing import Annotated
 
 import numpy as np
 from numba import njit
@@ -15,12 +17,15 @@ from scipy import fft
 from scipy.spatial.distance import cdist
 
 from rbdo.arrays import Array
+from rbdo.settings import Checked, within
 
 N_RINGS = 6
 N_HARMONICS = 16  # about all that the grid resolves at the outer blade
 WIND_TIME_STEP = 0.2
 GRID_SPACING = 10.0  # m; a finer grid lowers the loads at the tower's frequency, most in light wind
 
+_LIGHTEST_TURBULENT_WIND = 1e-6  # m/s
+_HIGHEST_DEVIATION_IN_LIGHT_WIND = 5.0  # m/s; there IEC's own models give intensities above 1
 _HIGHEST_COUNTED_FREQUENCY = 5.0  # the hub deviation is that of a 10 Hz anemometer
 _COMPONENT_DEVIATIONS = (1.0, 0.8, 0.5)
 _COMPONENT_LENGTHS = (8.1, 2.7, 0.66)
@@ -29,17 +34,41 @@ _PHASES = np.exp(2j * np.pi * (np.arange(256) + 0.5) / 256).astype(np.complex64)
 
 
 @dataclass(frozen=True)
-class Wind:
-    """Ten-minute wind conditions at hub height. Positive yaw error blows towards +y."""
+class Wind(Checked):
+    """Ten-minute wind conditions at hub height.
 
-    speed: float
-    turbulence_intensity: float = 0.0
-    shear_exponent: float = 0.14
+    Parameters
+    ----------
+    speed : the mean [m/s]
+    turbulence_intensity : the standard deviation over the mean, as a fraction; 0 is steady wind
+    shear_exponent : of the power law over height
+    yaw_error_deg : of the wind from the rotor's axis x, towards +y [deg]
+
+    References
+    ----------
+    IEC 61400-1, for the Kaimal spectrum and its coherence.
+    """
+
+    speed: Annotated[float, within(0, 150, "m/s")]
+    turbulence_intensity: Annotated[float, within(0)] = 0.0
+    shear_exponent: Annotated[float, within(-0.5, 2)] = 0.14
     yaw_error_deg: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        intensity = self.turbulence_intensity
+        if intensity > 1 and self.speed * intensity > _HIGHEST_DEVIATION_IN_LIGHT_WIND:
+            self.refuse(
+                "turbulence_intensity", f"is {intensity:g}, but it is a fraction. Did you mean {intensity / 100:g}?"
+            )
+        if intensity > 0 and self.speed < _LIGHTEST_TURBULENT_WIND:
+            self.refuse("speed", f"is {self.speed:g}, which carries no turbulence. Set turbulence_intensity to 0.")
 
     def scaled(self, factor: float) -> "Wind":
         """The same wind with `factor` times the turbulence."""
-        return replace(self, turbulence_intensity=factor * self.turbulence_intensity)
+        wind = copy(self)  # not checked again: an intensity that a factor takes past 1 is no percentage
+        object.__setattr__(wind, "turbulence_intensity", factor * self.turbulence_intensity)
+        return wind
 
 
 @dataclass(frozen=True)

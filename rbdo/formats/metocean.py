@@ -26,7 +26,7 @@ _POSSIBLE = {
 }
 _ESSENTIAL = ("wind_speed", "hs", "tp", "tz")  # a row that lacks one of these is left out
 _BREAKING = 1 / 7  # the steepness that no single wave exceeds, let alone a sea state
-_FEWEST_ROWS = 100
+FEWEST_ROWS = 100
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,7 @@ class Record:
     dropped: dict[str, int] = field(default_factory=dict)
     origins: dict[str, Column] = field(default_factory=dict)
     caveats: list[str] = field(default_factory=list)
+    path: Path = Path("record")
 
     def __len__(self) -> int:
         return len(self.hours)
@@ -77,9 +78,11 @@ def _at_station(table: Table, chosen: Chosen, station: str | None) -> tuple[Tabl
     header = (chosen["station"] and chosen["station"].name) if "station" in chosen else station_column(table)
     stations = Counter(table.text(header)) if header else Counter[str]()
     if station is None:
+        if len(stations) <= 1:
+            return table, []
         names = ", ".join(sorted(stations)[:12])
-        line = f"station = {json.dumps(min(stations, default=''), ensure_ascii=False)}"
-        return table, [f"column {header} holds the stations {names}. Choose one, as {line}."] * (len(stations) > 1)
+        line = f"station = {json.dumps(min(stations), ensure_ascii=False)}"
+        return table, [f"column {header} holds the stations {names}. Choose one, as {line}."]
     if not header:
         raise InputError(f"station is set, but {table.path} has no column of stations. Name it as columns.station.")
     if station not in stations:
@@ -190,9 +193,8 @@ def read_record(
     hours = None if "time" in columns and time is None else read_hours(table, time.name if time else None, day_first)
     if hours is None:
         hours = np.arange(len(table)) * (step_hours or 1.0)
-        caveats += ["The record has no times, so its rows are taken as hourly. Else set state_hours."] * (
-            not step_hours
-        )
+        if not step_hours:
+            caveats.append("The record has no times, so its rows are taken as hourly. Else set state_hours.")
     kept, dropped = np.ones(len(table), bool), {}
     for reason, rows in _faults(hours, values).items():
         dropped[reason], kept = int((rows & kept).sum()), kept & ~rows
@@ -216,6 +218,7 @@ def read_record(
         {reason: count for reason, count in dropped.items() if count},
         found,
         caveats,
+        Path(path),
     )
 
 
@@ -229,7 +232,7 @@ def _refuse_mostly_dropped(table: Table, dropped: dict[str, int], n_kept: int) -
     for reason, remedy in remedies.items():
         if dropped.get(reason, 0) > 0.25 * (n_kept + dropped.get(reason, 0)):
             raise InputError(f"{table.path}: {dropped[reason]:,} of {len(table):,} rows {remedy}.")
-    if n_kept < _FEWEST_ROWS:
+    if n_kept < FEWEST_ROWS:
         raise InputError(
-            f"{table.path} has only {n_kept} usable rows of {len(table):,}. A site needs {_FEWEST_ROWS} or more."
+            f"{table.path} has only {n_kept} usable rows of {len(table):,}. A site needs {FEWEST_ROWS} or more."
         )

@@ -4,8 +4,9 @@ import json
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
-from rbdo.errors import InputError
+from rbdo.errors import InputError, suggest
 from rbdo.formats.dates import time_columns
 from rbdo.formats.tables import Table
 
@@ -55,6 +56,25 @@ class Column:
 Chosen = Mapping[str, Column | None]  # None says that the record has no such quantity
 
 
+def chosen_columns(columns: Any) -> Chosen:
+    """From a user's table, whose values are a header, a `name` with a `unit`, or False."""
+    if not isinstance(columns, Mapping):
+        raise ValueError(f'is {columns!r:.60}. Give them by quantity, as {{"hs": "sensor 3"}}.')
+    known, chosen = (*QUANTITIES, "time", "station"), dict[str, Column | None]()
+    for quantity, column in columns.items():
+        if quantity not in known:
+            raise ValueError(f"has {quantity}, which is not a known quantity. {suggest(str(quantity), known)}")
+        if isinstance(column, str):
+            chosen[quantity] = Column(column)
+        elif isinstance(column, Mapping) and {"name"} <= set(column) <= {"name", "unit"}:
+            chosen[quantity] = Column(str(column["name"]), str(column.get("unit", "")))
+        elif isinstance(column, Column) or column in (None, False):
+            chosen[quantity] = column or None
+        else:
+            raise ValueError(f"has {column!r:.60} for {quantity}. Give a header, a name with a unit, or false.")
+    return chosen
+
+
 def setting(quantity: str, header: str, unit: str = "") -> str:
     """The line under [columns] that names a column."""
     quoted = json.dumps(header, ensure_ascii=False)
@@ -80,7 +100,7 @@ def station_column(table: Table) -> str | None:
     return next((column.name for name, _, column in named if _STATION.fullmatch(name)), None)
 
 
-def _given(table: Table, chosen: Chosen) -> dict[str, Column]:
+def _named_by_user(table: Table, chosen: Chosen) -> dict[str, Column]:
     found = {}
     for quantity, column in chosen.items():
         if column is not None and quantity in QUANTITIES:
@@ -98,7 +118,7 @@ def find_columns(
     table: Table, chosen: Chosen, is_empty: Mapping[str, bool], wind_height: float | None
 ) -> tuple[dict[str, Column], list[str]]:
     """The column of each quantity, and a message for each thing that only the user can settle."""
-    found, doubts = _given(table, chosen), list[str]()
+    found, doubts = _named_by_user(table, chosen), list[str]()
     taken = {
         *time_columns(table),
         *(column.name for column in chosen.values() if column),

@@ -167,7 +167,7 @@ class Beam:
         """Element loads of the sheared wind, for unit diameter and unit pressure at the top."""
         elevation, weights, shapes = self.quadrature(self.water_level, np.inf)
         top = self.structure.elevations[-1] - self.water_level
-        profile = (np.maximum(elevation - self.water_level, 0) / top) ** (2 * self.shear_exponent)
+        profile = (np.maximum(elevation - self.water_level, 1e-3) / top) ** (2 * self.shear_exponent)
         return np.einsum("eg,ega->ea", weights * profile, shapes)
 
     @cached_property

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from rbdo.arrays import Array
-from rbdo.turbine.definition import POLAR_ANGLES_DEG, Turbine
+from rbdo.turbine.parts import POLAR_ANGLES_DEG, TurbineParts
 
 N_INFLOWS = 257
 N_PITCHES = 91  # whole degrees from fine to feathered
@@ -21,7 +21,7 @@ def _induction(loading: Array, loss: Array) -> Array:
 
 
 @cache
-def force_table(turbine: Turbine) -> Array:
+def force_table(turbine: TurbineParts) -> Array:
     """Normal and tangential force coefficients, as (strip, pitch, inflow, 2), with induction.
 
     Inflow is Vn / (Vn + Vt) of the undisturbed flow, from 0 to 1; the coefficients refer to its

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rbdo.arrays import Array
-from rbdo.turbine.definition import Turbine
+from rbdo.turbine.parts import TurbineParts
 
 N_BLADE_MODES = 3  # first flap, first edge, second flap
 
@@ -25,7 +25,7 @@ class BladeModes(NamedTuple):
 
 
 @cache
-def blade_modes(turbine: Turbine) -> BladeModes:
+def blade_modes(turbine: TurbineParts) -> BladeModes:
     """From the flexibility matrix of the clamped blade, with each strip cut in five."""
     blade, cuts = turbine.blade, 5
     width = np.repeat(blade.width / cuts, cuts)

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from rbdo.turbine.definition import Controller
+from rbdo.turbine.parts import Controller
 
 
 @njit(cache=True, nogil=True)

@@ -1,110 +1,86 @@
-"""What defines a turbine, and the bundled ones."""
+"""A turbine: a bundled one, or that of a windIO file."""
 
 import tomllib
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import replace
+from functools import cache, lru_cache
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from rbdo.arrays import Array
 from rbdo.errors import InputError, suggest
+from rbdo.formats.windio import Node, read_document
+from rbdo.turbine.from_windio import turbine_of
+from rbdo.turbine.parts import POLAR_ANGLES_DEG, Blade, Controller, RotorNacelle, TurbineParts
+
+__all__ = ["RotorNacelle", "Turbine", "bundled_turbines", "load_turbine"]
 
 _DATA = Path(__file__).parent / "data"
-POLAR_ANGLES_DEG = np.linspace(-180, 180, 361)
+_LIGHTEST_ROTOR_NACELLE = 1e4  # kg; anything less was given in tonnes
 
 
-@dataclass(frozen=True)
-class RotorNacelle:
-    """The rigid body on the tower top. Inertias are about its own centre of mass."""
+class Turbine(TurbineParts):
+    """A three-bladed upwind turbine with its controller. Get one with `Turbine.load`.
 
-    mass: float = 0.0
-    height: float = 0.0
-    offset: float = 0.0
-    pitch_inertia: float = 0.0
-    roll_inertia: float = 0.0
-
-
-class Controller(NamedTuple):
-    """A variable-speed, collective-pitch controller. Speeds and torques are the generator's."""
-
-    filter_frequency: float
-    cut_in_speed: float
-    optimal_from_speed: float
-    rated_speed: float
-    reference_speed: float
-    torque_gain: float
-    slip: float
-    rated_power: float
-    max_torque: float
-    max_torque_rate: float
-    full_load_pitch_deg: float
-    proportional_gain: float
-    integral_gain: float
-    gain_halving_pitch_deg: float
-    max_pitch_rate_deg: float
-
-
-@dataclass(frozen=True, eq=False)
-class Blade:
-    """Strips from root to tip. The coefficients have a row for each, over `POLAR_ANGLES_DEG`.
-
-    `turning_lift` is what a turning blade feels. Unsteady airfoil theory (Leishman and Beddoes) takes
-    lift as a share of that in attached flow, so it never passes that line, though a static polar may.
+    Attributes
+    ----------
+    hub_height : above mean sea level [m]
+    radius : of the rotor [m]
+    cut_in_wind_speed, rated_wind_speed, cut_out_wind_speed : at hub height [m/s]
+    rotor_nacelle : the rigid body on the tower top
+    bands : the lowest and highest frequency of the rotor's 1P band, and of its 3P band [Hz]
+    estimates : caveats on what its source lacks, and what stands in
     """
 
-    width: Array
-    chord: Array
-    twist_deg: Array
-    mass: Array
-    flap_stiffness: Array
-    edge_stiffness: Array
-    lift: Array
-    turning_lift: Array
-    drag: Array
-    damping: float
+    @staticmethod
+    def load(name: str | Path) -> "Turbine":
+        """A bundled turbine, or that of a windIO file.
 
+        Parameters
+        ----------
+        name : a bundled name such as "nrel-5mw", or the path of a windIO file
 
-@dataclass(frozen=True, eq=False)
-class Turbine:
-    """A three-bladed upwind turbine."""
+        References
+        ----------
+        Jonkman et al. (2009), Definition of a 5-MW reference wind turbine for offshore system development.
+        """
+        if not isinstance(name, str | Path):
+            raise InputError(f"The turbine is {name!r:.60}. Give a bundled name or the path of a windIO file.")
+        if isinstance(name, str) and name.lower() in bundled_turbines():
+            return _bundled(name.lower())
+        path = Path(name).expanduser()
+        if not path.suffix and not path.is_file():
+            raise InputError(f'"{name}" is not a bundled turbine or a file. {suggest(str(name), bundled_turbines())}')
+        return _from_windio(read_document(path))
 
-    name: str
-    hub_height: float
-    rated_wind_speed: float
-    cut_in_wind_speed: float
-    cut_out_wind_speed: float
-    hub_radius: float
-    overhang: float
-    shaft_height: float
-    tilt_deg: float
-    cone_deg: float
-    hub_inertia: float
-    generator_inertia: float
-    gear_ratio: float
-    shaft_stiffness: float
-    shaft_damping: float
-    tower_radius: float
-    rotor_nacelle: RotorNacelle
-    controller: Controller
-    blade: Blade
-    tower_top_diameter: float = 0.0  # that the yaw bearing needs
-    estimates: tuple[str, ...] = ()  # what its source lacks, and what stands in
+    def with_rotor_nacelle_mass(self, mass: float) -> "Turbine":
+        """The same turbine with a known mass on the tower top. The centre of mass and the inertias stay.
+
+        Parameters
+        ----------
+        mass : of the rotor and the nacelle together [kg]
+        """
+        top = replace(self.rotor_nacelle, mass=mass)
+        if top.mass < _LIGHTEST_ROTOR_NACELLE:
+            top.refuse("mass", f"is {top.mass:g}, but it is in kg. Write 350 t as 350e3.")
+        return replace(self, rotor_nacelle=top, mass_is_estimated=False)
 
     @property
-    def bands(self) -> Array:
-        """The lowest and highest frequency [Hz] of the rotor's 1P band, and of its 3P band."""
-        speeds = np.array([self.controller.cut_in_speed, self.controller.reference_speed]) / self.gear_ratio
-        return np.outer([1, 3], speeds) / (2 * np.pi)
+    def estimates(self) -> tuple[str, ...]:
+        if not self.mass_is_estimated:
+            return self.approximations
+        estimated_mass = (
+            f"The rotor-nacelle's mass, {self.rotor_nacelle.mass / 1e3:.0f} t, is the blades' and an estimate for the "
+            "rest from the NREL 5 MW, in proportion to power. A monopile study takes the true one as "
+            "rotor_nacelle_mass."
+        )
+        return (estimated_mass, *self.approximations)
 
-    @property
-    def radius(self) -> float:
-        return self.hub_radius + float(self.blade.width.sum())
-
-    @property
-    def strip_radii(self) -> Array:
-        return self.hub_radius + np.cumsum(self.blade.width) - self.blade.width / 2
+    def __repr__(self) -> str:
+        return (
+            f"Turbine({self.name!r}: rotor of {2 * self.radius:.0f} m, hub at {self.hub_height:g} m, "
+            f"rotor-nacelle of {self.rotor_nacelle.mass / 1e3:.0f} t)"
+        )
 
 
 def _full_circle(
@@ -126,18 +102,22 @@ def bundled_turbines() -> list[str]:
 
 
 def load_turbine(name: str | Path) -> Turbine:
-    """A bundled turbine by its name, or that of a windIO file by its `Path`."""
-    if isinstance(name, Path):
-        from rbdo.turbine.from_windio import read_turbine
+    """The same as `Turbine.load`.
 
-        return read_turbine(name)
-    return _bundled(name)
+    Parameters
+    ----------
+    name : a bundled name such as "nrel-5mw", or the path of a windIO file
+    """
+    return Turbine.load(name)
+
+
+@lru_cache(maxsize=4)
+def _from_windio(document: Node) -> Turbine:
+    return Turbine(**vars(turbine_of(document, _bundled("nrel-5mw"))))
 
 
 @cache
 def _bundled(name: str) -> Turbine:
-    if name not in bundled_turbines():
-        raise InputError(f'"{name}" is not a bundled turbine. {suggest(name, bundled_turbines())}')
     data = tomllib.loads((_DATA / f"{name}.toml").read_text(encoding="utf-8"))
     blade, airfoils = data.pop("blade"), data.pop("airfoils")
     polars = np.array([_full_circle(airfoils["angle_deg"], **airfoils[foil]) for foil in blade.pop("airfoil")])

@@ -12,10 +12,11 @@ from numba import njit
 from rbdo.arrays import Array
 from rbdo.constants import AIR_DENSITY, GRAVITY
 from rbdo.environment.wind import N_HARMONICS, N_RINGS, ring_edges
+from rbdo.errors import InputError
 from rbdo.turbine.aerodynamics import N_INFLOWS, N_PITCHES, force_table
 from rbdo.turbine.blade_modes import N_BLADE_MODES, BladeModes, blade_modes
 from rbdo.turbine.controller import gain_schedule, pitch_demand, torque_demand
-from rbdo.turbine.definition import Controller, Turbine
+from rbdo.turbine.parts import Controller, TurbineParts
 
 OPERATING, IDLING, PARKED = 0, 1, 2
 # Columns of the result. The first six are the forces and moments on the tower top.
@@ -23,6 +24,11 @@ SPEED, PITCH, AZIMUTH, THRUST, TIP_DEFLECTION = range(6, 11)
 
 # The wake makes lift lag the angle of attack: shares and rates per half chord (Leishman 1988).
 _LAG_SHARES, _LAG_RATES = (0.3, 0.7), (0.14, 0.53)
+_DIVERGED_LOAD = 1e11  # N or N m, a thousand times any rotor's
+_DIVERGED = (
+    "The rotor's motion diverged, so there are no loads. Check the wind's speed, turbulence and gust, and let the "
+    "rotor idle above its cut-out speed."
+)
 
 
 class Rotor(NamedTuple):
@@ -69,7 +75,7 @@ class Start(NamedTuple):
 
 
 @cache
-def compiled_rotor(turbine: Turbine) -> Rotor:
+def compiled_rotor(turbine: TurbineParts) -> Rotor:
     blade, tilt, cone = turbine.blade, np.radians(turbine.tilt_deg), np.radians(turbine.cone_deg)
     return Rotor(
         radius=turbine.strip_radii,
@@ -370,6 +376,9 @@ def step_rotor(
         result[step, 5] = moment_up * cos_tilt - shaft_torque * sin_tilt + rotor.hub_x * force_y
         result[step, SPEED], result[step, PITCH] = speed, pitch
         result[step, AZIMUTH], result[step, THRUST] = azimuth, thrust
+        # Before the numbers overflow, since a NaN would look up the tables out of their bounds.
+        if abs(force_x) + abs(force_y) + abs(force_z) + abs(shaft_torque) > _DIVERGED_LOAD:
+            raise InputError(_DIVERGED)
 
         speed += dt * spin_up
         generator_speed += dt * run_up

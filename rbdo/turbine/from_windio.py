@@ -1,17 +1,15 @@
 """A turbine from a windIO file, with a baseline controller tuned to its rotor."""
 
 from dataclasses import replace
-from functools import lru_cache
-from pathlib import Path
 
 import numpy as np
 from scipy.optimize import brentq
 
 from rbdo.arrays import Array
-from rbdo.formats.windio import Node, read_document, read_support
+from rbdo.formats.windio import Node, read_support
 from rbdo.turbine.blade_modes import blade_modes
-from rbdo.turbine.definition import POLAR_ANGLES_DEG, Blade, Controller, RotorNacelle, Turbine, load_turbine
 from rbdo.turbine.dynamics import compiled_rotor, steady_torque
+from rbdo.turbine.parts import POLAR_ANGLES_DEG, Blade, Controller, RotorNacelle, TurbineParts
 
 _N_STRIPS = 18
 _EFFICIENCY = 0.95  # from the shaft to the grid
@@ -70,7 +68,7 @@ def _blade(document: Node, to_degrees: float) -> Blade:
     )
 
 
-def _tuned(turbine: Turbine, control: Node, power: float, old: bool) -> Turbine:
+def _tuned(turbine: TurbineParts, control: Node, power: float, old: bool) -> TurbineParts:
     """Optimal torque below rated, and above it PI pitch control by pole placement (Jonkman et al. 2009, 7.3)."""
     rotor, to_radians = compiled_rotor(turbine), 1.0 if old else np.pi / 30
     rated = to_radians * control.number("torque.VS_maxspd", "rated_rotor_speed")
@@ -119,9 +117,9 @@ def _tuned(turbine: Turbine, control: Node, power: float, old: bool) -> Turbine:
     return replace(turbine, controller=controller, rated_wind_speed=rated_wind)
 
 
-@lru_cache(maxsize=4)
-def _turbine(document: Node) -> Turbine:
-    old, known = document.find("windIO_version") is None, load_turbine("nrel-5mw")
+def turbine_of(document: Node, known: TurbineParts) -> TurbineParts:
+    """What the file lacks is scaled from the `known` turbine."""
+    old = document.find("windIO_version") is None
     to_degrees, assembly, hub = 180 / np.pi if old else 1.0, document.get("assembly"), document.get("components.hub")
     orientation = assembly.find("rotor_orientation")
     if assembly.number("number_of_blades", default=3) != 3 or (
@@ -163,15 +161,13 @@ def _turbine(document: Node) -> Turbine:
     )
     mass = float(rest + 3 * turbine.blade.mass @ turbine.blade.width)
     spread = mass * (overhang / 2) ** 2
-    estimates = (
-        f"The rotor-nacelle's mass, {mass / 1e3:.0f} t, is the blades' and an estimate for the rest from the NREL 5 "
-        "MW, in proportion to power. A monopile study takes the true one as rotor_nacelle_mass.",
-        "The turbine's controller is a baseline one tuned to its rotor, with no peak shaving, and its blades have "
-        "no prebend or torsion.",
+    turbine = replace(
+        turbine,
+        rotor_nacelle=RotorNacelle(mass, turbine.shaft_height, 0.0, blades / 2 + spread, spread),
+        mass_is_estimated=True,
+        approximations=(
+            "The turbine's controller is a baseline one tuned to its rotor, with no peak shaving, and its blades have "
+            "no prebend or torsion.",
+        ),
     )
-    top = RotorNacelle(mass, turbine.shaft_height, 0.0, blades / 2 + spread, spread)
-    return _tuned(replace(turbine, rotor_nacelle=top, estimates=estimates), control, power / _EFFICIENCY, old)
-
-
-def read_turbine(path: Path) -> Turbine:
-    return _turbine(read_document(path))
+    return _tuned(turbine, control, power / _EFFICIENCY, old)

@@ -50,10 +50,7 @@ def _turbine(study: MonopileStudy) -> Turbine:
     turbine = load_turbine(study.turbine)
     if study.rotor_nacelle_mass is None:
         return turbine
-    estimates = tuple(each for each in turbine.estimates if "rotor_nacelle_mass" not in each)
-    return replace(
-        turbine, rotor_nacelle=replace(turbine.rotor_nacelle, mass=study.rotor_nacelle_mass), estimates=estimates
-    )
+    return turbine.with_rotor_nacelle_mass(study.rotor_nacelle_mass)
 
 
 def _soil(study: MonopileStudy) -> Soil:

@@ -149,7 +149,7 @@ def _assumptions(outcome: Outcome) -> list[Block]:
         f"The mass is the walls' steel. The dynamics add {keys.outfitting - 1:.0%} of outfitting, "
         f"{keys.transition_piece_mass / 1e3:g} t at the platform, flanges, {keys.marine_growth:g} m of marine growth "
         "and the water in and round the pile.",
-        *(each for each in site.defaults() if "depth" not in each),
+        *site.defaults(with_depth=False),
     ]
     if outcome.problem.space:
         notes.append('The optimum is a local one. Searches with start = "random" show whether there is a lighter one.')

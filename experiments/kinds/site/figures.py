@@ -1,16 +1,14 @@
 """The plots of a site's report."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from matplotlib.colors import LogNorm
 
-from experiments.kinds.site.job import Findings
 from experiments.report.page import Figure
 from experiments.report.plotting import plot
 from rbdo.arrays import Array
 from rbdo.environment.extremes import contour
-from rbdo.environment.site import PARENTS
+from rbdo.environment.site_model import EXTREME_VARIABLES, PARENTS
+from rbdo.environment.site_summary import SiteSummary
 from rbdo.plotting import BLUE, COLOURS, GREY, ORANGE
 
 LABELS = {
@@ -25,23 +23,23 @@ LABELS = {
 }
 
 
-def _observed(findings: Findings, *names: str) -> Array:
+def _observed(summary: SiteSummary, *names: str) -> Array:
     """The record's values by row; or draws from the model, where there is no record."""
-    columns = np.array([(findings.record.columns if findings.record else findings.drawn)[name] for name in names])
+    columns = np.array([(summary.record.columns if summary.record else summary.drawn)[name] for name in names])
     return columns[:, np.isfinite(columns).all(axis=0)]
 
 
-def _pairs(findings: Findings) -> list[tuple[str, str]]:
-    return [(PARENTS[name] or "", name) for name, variable in findings.site.variables.items() if variable.at]
+def _pairs(summary: SiteSummary) -> list[tuple[str, str]]:
+    return [(PARENTS[name] or "", name) for name, variable in summary.site.variables.items() if variable.at]
 
 
-def marginals(findings: Findings) -> Figure:
-    names = list(findings.site.variables)
+def marginals(summary: SiteSummary) -> Figure:
+    names = list(summary.site.variables)
     with plot(len(names), 2, 5.0) as page:
         for name, density, tail in zip(names, page.axes, page.axes[len(names) :], strict=False):
-            (observed,), drawn = _observed(findings, name), findings.drawn[name]
+            (observed,), drawn = _observed(summary, name), summary.drawn[name]
             bins = np.linspace(0, np.quantile(drawn, 0.9995), 36)
-            if findings.record:
+            if summary.record:
                 density.hist(observed, bins.tolist(), density=True, color=GREY, alpha=0.5, label="record")
                 rare = np.geomspace(1 / len(observed), 1, 80)
                 tail.semilogy(np.quantile(observed, 1 - rare), rare, ".", color=GREY)
@@ -57,35 +55,34 @@ def marginals(findings: Findings) -> Figure:
         return page.figure("marginals", "Each variable on its own: its bulk, and its upper tail.")
 
 
-def scatter(findings: Findings) -> Figure | None:
-    if not (pairs := _pairs(findings)):
-        return None
+def scatter(summary: SiteSummary) -> list[Figure]:
+    if not (pairs := _pairs(summary)):
+        return []
     with plot(len(pairs), height=3.8) as page:
         for axes, (parent, name) in zip(page.axes, pairs, strict=True):
-            x, y = _observed(findings, parent, name)
-            cells = axes.hist2d(x, y, 30, weights=np.full(len(x), 100 / len(x)), norm=LogNorm(1e-3, 10), cmap="Blues")[
-                3
-            ]
+            x, y = _observed(summary, parent, name)
+            percent = np.full(len(x), 100 / len(x))
+            *_, cells = axes.hist2d(x, y, 30, weights=percent, norm=LogNorm(1e-3, 10), cmap="Blues")
             line = np.linspace(x.min(), x.max(), 100)
             for u, style in ((-1.645, "--"), (0.0, "-"), (1.645, "--")):
-                axes.plot(line, findings.site.quantile(name, u, line), style, color=ORANGE)
+                axes.plot(line, summary.site.quantile(name, u, line), style, color=ORANGE)
             axes.set(xlabel=LABELS[parent], ylabel=LABELS[name])
             axes.grid(False)
         page.canvas.colorbar(cells, label="Share of the time [%]")
-        shown = "The record" if findings.record else "Draws from the model"
-        return page.figure("scatter", f"{shown}, with the model's median and its 5% and 95% quantiles.")
+        shown = "The record" if summary.record else "Draws from the model"
+        return [page.figure("scatter", f"{shown}, with the model's median and its 5% and 95% quantiles.")]
 
 
-def contours(findings: Findings, return_periods: Sequence[float]) -> Figure | None:
-    if not (pairs := _pairs(findings)):
-        return None
+def contours(summary: SiteSummary) -> list[Figure]:
+    if not (pairs := _pairs(summary)):
+        return []
     with plot(len(pairs), height=4.2) as page:
         for axes, (parent, name) in zip(page.axes, pairs, strict=True):
-            if findings.record:
-                axes.plot(*_observed(findings, parent, name), ".", ms=1.5, color=GREY, alpha=0.4)
-            for years, colour in zip(return_periods, COLOURS, strict=False):
+            if summary.record:
+                axes.plot(*_observed(summary, parent, name), ".", ms=1.5, color=GREY, alpha=0.4)
+            for years, colour in zip(summary.settings.return_periods, COLOURS, strict=False):
                 for method, style, label in (("iform", "-", "inverse FORM"), ("chi_squared", "--", "χ² radius")):
-                    x, y = contour(findings.site, name, years, method)  # type: ignore[arg-type]
+                    x, y = contour(summary.site, name, years, method)  # type: ignore[arg-type]
                     axes.plot(np.r_[x, x[0]], np.r_[y, y[0]], style, color=colour, label=f"{years:g}-year, {label}")
             axes.set(xlabel=LABELS[parent], ylabel=LABELS[name])
         page.axes[0].legend()
@@ -93,42 +90,39 @@ def contours(findings: Findings, return_periods: Sequence[float]) -> Figure | No
             "Inverse FORM gives the return period to the states beyond one tangent. The χ² radius (ProbWind, eq. 3.2) "
             "gives it to all states outside, and suits a load that can peak anywhere along the contour."
         )
-        return page.figure("contours", caption)
+        return [page.figure("contours", caption)]
 
 
-def roses(findings: Findings) -> Figure | None:
-    if not (names := list(findings.site.directions)):
-        return None
+def roses(summary: SiteSummary) -> list[Figure]:
+    if not (names := list(summary.site.directions)):
+        return []
     with plot(len(names), height=4.0, subplot_kw={"projection": "polar"}) as page:
         for axes, name in zip(page.axes, names, strict=True):
             edges = np.linspace(0, 360, 37)
-            middles, drawn = np.radians(edges[:-1]), np.histogram((findings.drawn[name] + 5) % 360, edges)[0]
-            if findings.record:
-                counts = np.histogram((_observed(findings, name)[0] + 5) % 360, edges)[0]
+            middles, drawn = np.radians(edges[:-1]), np.histogram((summary.drawn[name] + 5) % 360, edges)[0]
+            if summary.record:
+                counts = np.histogram((_observed(summary, name)[0] + 5) % 360, edges)[0]
                 axes.bar(middles, 100 * counts / counts.sum(), np.radians(9), color=GREY, alpha=0.5)
             axes.plot(np.r_[middles, 2 * np.pi], 100 * np.r_[drawn, drawn[0]] / drawn.sum(), color=BLUE)
             axes.set(theta_zero_location="N", theta_direction=-1, title=LABELS[name])
             axes.yaxis.get_major_locator().base.set_params(nbins=4)
-        return page.figure(
-            "roses",
-            "Percent of the time in each 10°. The line is the "
-            f"model{', and the bars are the record' * bool(findings.record)}.",
-        )
+        shown = "The line is the model, and the bars are the record" if summary.record else "The line is the model"
+        return [page.figure("roses", f"Percent of the time in each 10°. {shown}.")]
 
 
-def return_levels(findings: Findings, longest: float) -> Figure:
-    site, periods = findings.site, np.geomspace(0.5, 2 * longest, 12)
-    names = [name for name in ("wind_speed", "hs") if name in site.variables]
+def return_levels(summary: SiteSummary) -> Figure:
+    site, periods = summary.site, np.geomspace(0.5, 2 * summary.longest_period, 12)
+    names = [name for name in EXTREME_VARIABLES if name in site.variables]
     with plot(len(names)) as page:
         for axes, name in zip(page.axes, names, strict=True):
             axes.semilogx(periods, [site.return_value(name, years) for years in periods], color=BLUE, label="model")
-            if storms := findings.storms.get(name):
+            if storms := summary.storms.get(name):
                 axes.fill_between(storms.periods, storms.lower, storms.upper, color=ORANGE, alpha=0.15, lw=0)
                 axes.plot(storms.periods, storms.median, color=ORANGE, label="fit to the storms")
                 axes.plot(storms.peak_periods, storms.peaks, ".", color=GREY, label="storms")
             axes.set(xlabel="Return period [years]", ylabel=LABELS[name])
         page.axes[0].legend()
-        return page.figure(
-            "return-values",
-            "Return values." + " The band is the 95% interval of the fit to the storms." * bool(findings.storms),
-        )
+        caption = "Return values."
+        if summary.storms:
+            caption += " The band is the 95% interval of the fit to the storms."
+        return page.figure("return-values", caption)

@@ -3,31 +3,28 @@
 import numpy as np
 
 from experiments.kinds.site import figures
-from experiments.kinds.site.job import Findings, statistics
-from experiments.kinds.site.schema import SiteStudy
 from experiments.report.page import Block, Report, Section, Table, number
-from rbdo.environment.site import HIGHEST_HS_OVER_DEPTH, PARENTS
+from rbdo.environment.site_model import EXTREME_VARIABLES, HIGHEST_HS_OVER_DEPTH, PARENTS
+from rbdo.environment.site_summary import SiteSummary, statistics
 
 
-def _agreement(findings: Findings) -> Table:
-    rows, record = [], findings.record
-    for name, variable in findings.site.variables.items():
-        ours = statistics(findings.drawn[name])
+def _agreement(summary: SiteSummary) -> Table:
+    rows, record = [], summary.record
+    for name, variable in summary.site.variables.items():
+        ours = statistics(summary.drawn[name])
         theirs = statistics(record.columns[name]) if record else dict.fromkeys(ours, np.nan)
-        numbers = [number(each[key], 3) for key in ours for each in (ours, theirs)]
+        numbers = [number(side[key], 3) for key in ours for side in (ours, theirs)]
         rows.append([figures.LABELS[name], variable.family, PARENTS[name] if variable.at else "", *numbers])
     return Table(["Variable", "Family", "Given", "Mean", "in the record", "99% quantile", "in the record"], rows)
 
 
-def _return_values(study: SiteStudy, findings: Findings) -> Table:
-    rows, site = [], findings.site
-    for name in (name for name in ("wind_speed", "hs") if name in site.variables):
-        for years in study.return_periods:
+def _return_values(summary: SiteSummary) -> Table:
+    rows, site = [], summary.site
+    for name in (name for name in EXTREME_VARIABLES if name in site.variables):
+        for years in summary.settings.return_periods:
             found = ["–", "–"]
-            if storms := findings.storms.get(name):
-                median, low, high = (
-                    np.interp(years, storms.periods, each) for each in (storms.median, storms.lower, storms.upper)
-                )
+            if storms := summary.storms.get(name):
+                median, low, high = storms.at(years)
                 found = [f"{median:.1f}", f"{low:.1f} to {high:.1f}"]
             rows.append([figures.LABELS[name], f"{years:g}", f"{site.return_value(name, years):.1f}", *found])
     caption = (
@@ -38,7 +35,7 @@ def _return_values(study: SiteStudy, findings: Findings) -> Table:
     return Table(["Variable", "Years", "Model", "Storms", "Their 95% interval"], rows, caption)
 
 
-def _choices(findings: Findings) -> Table:
+def _choices(summary: SiteSummary) -> Table:
     rows = [
         [
             name,
@@ -47,7 +44,7 @@ def _choices(findings: Findings) -> Table:
                 for family, score in sorted(scores.items(), key=lambda pair: -pair[1])
             ),
         ]
-        for name, scores in findings.scores.items()
+        for name, scores in summary.scores.items()
     ]
     caption = (
         "Log score for each observation in weeks that the fit never saw, less the best; the upper tail has extra "
@@ -56,8 +53,8 @@ def _choices(findings: Findings) -> Table:
     return Table(["Variable", "Held-out score of each family"], rows, caption)
 
 
-def _record(findings: Findings) -> list[Block]:
-    record = findings.record
+def _record(summary: SiteSummary) -> list[Block]:
+    record = summary.record
     assert record is not None
     columns = [
         [quantity, column.name, column.unit or "none stated; taken as SI"]
@@ -71,45 +68,43 @@ def _record(findings: Findings) -> list[Block]:
     return [Table(["Quantity", "Column", "Unit"], columns), Table(["Rows", "Count"], counts, covered)]
 
 
-def build_report(study: SiteStudy, findings: Findings) -> Report:
-    site, record, years = findings.site, findings.record, max(study.return_periods)
+def build_report(summary: SiteSummary) -> Report:
+    site, record, years = summary.site, summary.record, summary.longest_period
+    hub_height = summary.settings.hub_height
     headline, assumptions = dict[str, str](), site.defaults()
     if "wind_speed" in site.variables:
-        to_hub = site.to_hub(study.hub_height)
-        headline[f"Mean wind at {study.hub_height:g} m"] = f"{findings.drawn['wind_speed'].mean() * to_hub:.2f} m/s"
+        to_hub = site.to_hub(hub_height)
+        headline[f"Mean wind at {hub_height:g} m"] = f"{summary.drawn['wind_speed'].mean() * to_hub:.2f} m/s"
         headline[f"{years:g}-year wind there"] = f"{site.return_value('wind_speed', years) * to_hub:.1f} m/s"
         assumptions.append(
             f"Tables and plots give the wind at {site.wind_height:g} m. A power law with the exponent "
-            f"{site.shear_exponent:g} brings it to the hub: × {to_hub:.3f} at {study.hub_height:g} m. The deviation of "
+            f"{site.shear_exponent:g} brings it to the hub: × {to_hub:.3f} at {hub_height:g} m. The deviation of "
             "the wind is the same at all heights, and the mean of a state stands for its ten-minute means."
         )
     if "hs" in site.variables:
         headline |= {
-            "Mean Hs": f"{findings.drawn['hs'].mean():.2f} m",
+            "Mean Hs": f"{summary.drawn['hs'].mean():.2f} m",
             f"{years:g}-year Hs": f"{site.return_value('hs', years):.1f} m",
         }
         assumptions.append(
             "Sea states are held to a steepness of 1/15 by Tp or 1/10 by Tz, and to an Hs of "
             f"{HIGHEST_HS_OVER_DEPTH:g} times the depth where that is known. Tides and currents are not modelled."
         )
-    headline["Depth"] = (
-        f"{site.water_depth:g} m{', assumed' * site.depth_is_assumed}" if site.water_depth else "not known"
-    )
+    headline["Depth"] = f"{site.water_depth:g} m" if site.water_depth else "not known"
+    if site.depth_is_assumed:
+        headline["Depth"] += ", assumed"
     has = " and ".join(word for word, name in (("wind", "wind_speed"), ("waves", "hs")) if name in site.variables)
     verdict = f"A model of the {has} at {site.name}"
     verdict += f", from {len(record):,} rows over {record.span_years:.2g} years." if record else "."
     if record and not site.limitation():
         verdict += " Give this run's id, or its site.toml, as the site of a study."
-    contours = figures.contours(findings, study.return_periods)
     sections = [
-        Section(
-            "The model and the data" if record else "The model", [_agreement(findings), figures.marginals(findings)]
-        ),
-        Section("Scatter diagrams and contours", [each for each in (figures.scatter(findings), contours) if each]),
-        Section("Directions", [each for each in [figures.roses(findings)] if each]),
-        Section("Extremes", [_return_values(study, findings), figures.return_levels(findings, years)]),
-        Section("Choice of families", [_choices(findings)] if record else []),
-        Section("The record", _record(findings) if record else []),
+        Section("The model and the data" if record else "The model", [_agreement(summary), figures.marginals(summary)]),
+        Section("Scatter diagrams and contours", [*figures.scatter(summary), *figures.contours(summary)]),
+        Section("Directions", [*figures.roses(summary)]),
+        Section("Extremes", [_return_values(summary), figures.return_levels(summary)]),
+        Section("Choice of families", [_choices(summary)] if record else []),
+        Section("The record", _record(summary) if record else []),
         Section("Assumptions", [[f"Source: {site.source or 'not stated'}", *assumptions]]),
     ]
     return Report(f"Site: {site.name}", verdict, True, headline, [section for section in sections if section.blocks])

@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 import experiments
+from rbdo.environment.site import Site
 
 SHORT = {"duration": 40, "seeds": 1, "workers": 1}
 
@@ -20,6 +21,8 @@ def test_a_fitted_site_serves_other_studies_by_run_and_by_file(rbdo, workspace, 
     assert (run["metrics"]["n_records"], run["metrics"]["n_dropped.missing_value"]) == (899, 1)
     assert run["metrics"]["mean.wind_speed"] == approx(wind.mean(), rel=0.03)
     assert all(any(part in each for each in run["warnings"]) for part in ("no water depth", "too short", "left out"))
+    fitted = Site.fit(study.with_name("record.csv"), name="<b>bay</b>", families={"hs": "gamma"})
+    assert fitted.metrics.items() <= run["metrics"].items() and list(fitted.caveats) == run["warnings"]
     page = Path(run["artifacts"]["report.html"]).read_text(encoding="utf-8")
     assert "IEC 61400-1" in page and "<b>bay" not in page
     for site in (run["run_id"][:8], run["artifacts"]["site.toml"]):

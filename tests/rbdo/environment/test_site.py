@@ -10,7 +10,7 @@ from scipy import stats
 from rbdo.environment.extremes import contour, return_values
 from rbdo.environment.site import Site
 from rbdo.environment.site_file import bundled_sites, load_site, read_site, to_toml
-from rbdo.environment.site_fit import fit_site
+from rbdo.environment.site_fit import FitSettings, fit_site
 from rbdo.errors import InputError
 from rbdo.formats.metocean import Record, read_record
 from rbdo.probability.dependent import Dependent
@@ -23,7 +23,7 @@ def test_a_fit_recovers_a_known_climate():
     wind = 9.0 * rng.weibull(2.2, n)
     hs = rng.lognormal(np.log(0.5 + 0.015 * wind**2), 0.25)
     columns = {"wind_speed": wind, "hs": hs, "wind_direction": np.degrees(rng.vonmises(4.0, 3.0, n)) % 360}
-    site = fit_site(Record(np.arange(float(n)), columns), {"hs": ["weibull", "lognormal"]}).site
+    site = fit_site(Record(np.arange(float(n)), columns), FitSettings(families={"hs": ["weibull", "lognormal"]})).site
     assert (site.variables["wind_speed"].family, site.variables["hs"].family) == ("weibull", "lognormal")
     assert site.quantile("wind_speed", 2.0) == approx(stats.weibull_min.ppf(stats.norm.cdf(2), 2.2, scale=9), rel=0.02)
     assert site.quantile("hs", 1.0, 12.0) == approx((0.5 + 0.015 * 144) * np.exp(0.25), rel=0.04)

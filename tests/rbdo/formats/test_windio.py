@@ -35,6 +35,17 @@ def test_the_iea_15_mw_has_its_published_masses_and_curves(shared_data):
         assert np.degrees(run.pitch[-1]) == approx(pitch, abs=0.5)
 
 
+def test_a_known_mass_replaces_the_estimate(shared_data):
+    turbine = load_turbine(str(shared_data / "turbines" / "iea-15mw" / "IEA-15-240-RWT.yaml"))
+    known = turbine.with_rotor_nacelle_mass(950e3)
+    assert repr(known) == "Turbine('IEA-15-240-RWT': rotor of 242 m, hub at 150 m, rotor-nacelle of 950 t)"
+    assert "mass" in turbine.estimates[0] and known.estimates == turbine.estimates[1:]
+    with pytest.raises(InputError, match="in kg"):
+        turbine.with_rotor_nacelle_mass(950)
+    with pytest.raises(InputError, match="Did you mean nrel-5mw"):
+        load_turbine("nrel5mw")
+
+
 def test_the_newer_schema_gives_the_bundled_turbine(shared_data):
     pair = load_turbine(shared_data / "turbines" / "nrel-5mw" / "nrel5mw.yaml"), load_turbine("nrel-5mw")
     read, bundled = (run_rotor(each, Wind(17.0, 0.0, 0.0), None, 100.0).thrust[-600:].mean() for each in pair)

@@ -1,0 +1,213 @@
+"""The long-term climate of a site, as a chain of conditional distributions."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from rbdo.arrays import Array
+from rbdo.constants import GRAVITY
+from rbdo.environment.turbulence import turbulence_distribution
+from rbdo.errors import InputError
+from rbdo.probability.circular import Rose
+from rbdo.probability.dependent import Dependent
+from rbdo.probability.designs import unit_design
+from rbdo.settings import Checked, fraction, within
+
+# The axes of its standard normal space.
+AXES = ("wind_speed", "wind_speed_std", "hs", "period", "wind_direction", "wave_direction")
+PARENTS = {"wind_speed": None, "wind_speed_std": "wind_speed", "hs": "wind_speed", "tp": "hs", "tz": "hs"}
+DIRECTIONS = ("wind_direction", "wave_direction", "misalignment")
+EXTREME_VARIABLES = ("wind_speed", "hs")  # those that have return values
+
+HOURS_PER_YEAR = 365.25 * 24
+TP_OVER_TZ = 1.286  # of JONSWAP with γ = 3.3 (DNV-RP-C205)
+STEEPEST = {"tp": 1 / 15, "tz": 1 / 10}  # 2π Hs / (g T²), from DNV-RP-C205
+HIGHEST_HS_OVER_DEPTH = 0.6
+LONGEST_PERIOD = 30.0
+_CALMEST = {"wind_speed": 0.5, "wind_speed_std": 0.01, "hs": 0.02}
+
+_USUAL_MISALIGNMENT = Rose("von_mises", {"weight": [[1.0]], "mean": [[0.0]], "concentration": [[2.0]]})
+
+WaterDepth = Annotated[float, within(1, 12_000, "m")]
+WindHeight = Annotated[float, within(1, 500, "m")]
+ShearExponent = Annotated[float, within(-0.5, 1)]
+ReferenceIntensity = Annotated[float, fraction, within(0.01, 0.5)]
+StateHours = Annotated[float, within(0.01, 24, "hours")]
+
+
+def shortest_period(hs: ArrayLike, period: str) -> Array:
+    return np.sqrt(2 * np.pi * np.asarray(hs) / (GRAVITY * STEEPEST[period]))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SiteModel(Checked):
+    """A site's distributions. `rbdo.environment.site.Site` describes the fields, and adds the ways to get one."""
+
+    name: str
+    variables: Mapping[str, Dependent]
+    directions: Mapping[str, Rose] = field(default_factory=dict)
+    source: str = ""
+    water_depth: WaterDepth | None = None
+    depth_is_assumed: bool = False
+    wind_height: WindHeight = 10.0
+    shear_exponent: ShearExponent = 0.14
+    reference_intensity: ReferenceIntensity = 0.14
+    state_hours: StateHours = 1.0
+    record_years: Annotated[float, within(0, 100_000, "years")] | None = None
+    holds_extremes: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        names = set(self.variables)
+        if not names & set(EXTREME_VARIABLES) or {"tp", "tz"} <= names or names - set(PARENTS):
+            self.refuse(
+                "variables",
+                f"has {', '.join(self.variables) or 'nothing'}. A site needs wind_speed or hs, and may have "
+                "wind_speed_std and one of tp and tz.",
+            )
+
+    @property
+    def period(self) -> str:
+        return "tz" if "tz" in self.variables else "tp"
+
+    def limitation(self) -> str | None:
+        """What a partial model cannot be used for."""
+        lacking = [word for word, name in (("wind", "wind_speed"), ("waves", "hs")) if name not in self.variables]
+        if not lacking:
+            return None
+        return (
+            f"The site {self.name} has no {lacking[0]}, so it cannot be used to sample load cases, or for fatigue, "
+            "ultimate or sizing studies."
+        )
+
+    def require_whole(self) -> None:
+        if limitation := self.limitation():
+            raise InputError(f"{limitation} Fit a record with both wind and waves.")
+
+    def defaults(self, with_depth: bool = True) -> list[str]:
+        """What its source lacks, and what stands in. A caller that sets its own depth leaves that note out."""
+        wind, waves, notes = "wind_speed" in self.variables, "hs" in self.variables, []
+        if wind and "wind_speed_std" not in self.variables:
+            notes.append(
+                "Turbulence is not in the source. It is the lognormal model of IEC 61400-1 with a reference "
+                f"intensity of {self.reference_intensity:g}, and no wakes."
+            )
+        if waves and self.period not in self.variables:
+            notes.append("The wave period is not in the source. Tp is lognormal about 12.7 √(Hs/g), with 10% scatter.")
+        if self.period == "tz":
+            notes.append(f"Tp is {TP_OVER_TZ} Tz, as in a JONSWAP sea with γ = 3.3.")
+        if wind and "wind_direction" not in self.directions:
+            notes.append("Wind directions are not in the source. All wind is taken from one direction.")
+        if wind and waves and not self._knows_misalignment:
+            notes.append(
+                "The angle between wind and waves is not in the source. It is von Mises about 0° with a "
+                "concentration of 2, as is usual at the US sites of Stewart et al. (2016)."
+            )
+        if with_depth and self.depth_is_assumed:
+            notes.append(f"The water depth of {self.water_depth:g} m is assumed.")
+        return notes
+
+    def record_caveat(self, return_period: float) -> str | None:
+        """ISO 19901-1 advises against return periods beyond about four times the record."""
+        if not self.holds_extremes:
+            return (
+                f"The source of {self.name} describes everyday conditions, so its {return_period:g}-year extremes "
+                "extrapolate, and leave out hurricanes. They may be far too low."
+            )
+        if self.record_years is None or return_period <= 4 * self.record_years * 1.01:
+            return None
+        return (
+            f"The record of {self.name} covers {self.record_years:.2g} year(s), which is too short for "
+            f"{return_period:g}-year extremes: they extrapolate. They need {return_period / 4:.3g} years or more."
+        )
+
+    def to_hub(self, hub_height: float) -> float:
+        """The factor on wind speed, by the power law."""
+        return float((hub_height / self.wind_height) ** self.shear_exponent)
+
+    def quantile(self, name: str, u: ArrayLike, parent: ArrayLike = 0.0) -> Array:
+        """A variable given its parent, held to what is physically possible."""
+        if name in STEEPEST:
+            if name in self.variables:
+                period = self.variables[name].from_standard(u, parent)
+            else:
+                period = 12.7 * np.sqrt(np.divide(parent, GRAVITY)) * np.exp(0.1 * np.asarray(u))
+            longest = LONGEST_PERIOD / (TP_OVER_TZ if name == "tz" else 1)
+            return np.clip(period, np.maximum(shortest_period(parent, name), 1.0), longest)
+        values = self.variables[name].from_standard(u, parent)
+        if name == "hs":
+            return np.clip(values, _CALMEST["hs"], HIGHEST_HS_OVER_DEPTH * (self.water_depth or np.inf))
+        return values
+
+    def from_standard(self, points: Array) -> dict[str, Array]:
+        """The variables that it has, at rows of independent standard normal values along `AXES`."""
+        u, values = dict(zip(AXES, points.T, strict=True)), dict[str, Array]()
+        for name in ("wind_speed", "wind_speed_std", "hs"):
+            if name in self.variables:
+                values[name] = self.quantile(name, u[name], values.get("wind_speed", 0.0))
+        if "hs" in values:
+            values[self.period] = self.quantile(self.period, u["period"], values["hs"])
+        for name in DIRECTIONS:
+            if name in self.directions:
+                values[name] = self.directions[name].from_standard(u.get(name, u["wave_direction"]), values)
+        return values
+
+    def sample(self, n: int, rng: np.random.Generator) -> dict[str, Array]:
+        return self.from_standard(standard_points(n, rng))
+
+    def conditions(self, points: Array, hub_height: float) -> dict[str, Array]:
+        """Inputs of the simulator, and `wind_direction_deg`, with the defaults standing in."""
+        self.require_whole()
+        values, u = self.from_standard(points), dict(zip(AXES, points.T, strict=True))
+        speed = np.maximum(values["wind_speed"] * self.to_hub(hub_height), _CALMEST["wind_speed"])
+        deviation = values.get("wind_speed_std")
+        if deviation is None:
+            deviation = turbulence_distribution(speed, self.reference_intensity).from_standard(u["wind_speed_std"])
+        direction = values.get("wind_direction", np.zeros(len(points)))
+        if "misalignment" in values or not self._knows_misalignment:
+            misalignment = self.directions.get("misalignment", _USUAL_MISALIGNMENT).from_standard(
+                u["wave_direction"], values
+            )
+        else:
+            misalignment = direction - values["wave_direction"]  # the compass turns against the simulator's axes
+        return {
+            "wind_speed": speed,
+            "turbulence_intensity": np.minimum(np.maximum(deviation, _CALMEST["wind_speed_std"]) / speed, 1.0),
+            "hs": values["hs"],
+            "tp": values[self.period] * (TP_OVER_TZ if self.period == "tz" else 1),
+            "misalignment_deg": (misalignment + 180) % 360 - 180,
+            "wind_direction_deg": direction,
+        }
+
+    def marginal(self, name: str, u: ArrayLike) -> Array:
+        """The wind speed or Hs, whatever the other variables, with the probability of a standard normal `u`."""
+        if name == "wind_speed" or "wind_speed" not in self.variables:
+            return self.quantile(name, u)
+        nodes = np.linspace(-7.5, 7.5, 301)
+        weights, winds = np.exp(-(nodes**2) / 2), self.quantile("wind_speed", nodes)
+        heights = np.geomspace(1e-3, 100, 900)
+        reached = self.variables[name].to_standard(heights[:, None], winds)
+        below, above = (ndtr(side * reached) @ weights / weights.sum() for side in (1, -1))
+        levels = np.clip(np.where(below < 0.5, ndtri(below), -ndtri(above)), -40, 40)
+        deepest = HIGHEST_HS_OVER_DEPTH * (self.water_depth or np.inf)
+        return np.clip(np.interp(np.asarray(u), levels, heights), _CALMEST["hs"], deepest)
+
+    def exceedance(self, return_period: float) -> float:
+        """The probability of a state that comes once in `return_period` years, if states are independent."""
+        return self.state_hours / (return_period * HOURS_PER_YEAR)
+
+    def return_value(self, name: str, return_period: float) -> float:
+        return float(self.marginal(name, -ndtri(self.exceedance(return_period))))
+
+    @property
+    def _knows_misalignment(self) -> bool:
+        return "misalignment" in self.directions or {"wind_direction", "wave_direction"} <= set(self.directions)
+
+
+def standard_points(n: int, rng: np.random.Generator) -> Array:
+    """Sobol points along `AXES`."""
+    return ndtri(unit_design("sobol", n, len(AXES), rng))

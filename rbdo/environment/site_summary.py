@@ -1,0 +1,129 @@
+"""A site's means, quantiles and return values, and how well they agree with its record."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+
+from rbdo.arrays import Array
+from rbdo.environment.extremes import ReturnValues, return_values
+from rbdo.environment.site_fit import SiteFit
+from rbdo.environment.site_model import EXTREME_VARIABLES, SiteModel
+from rbdo.formats.metocean import Record
+from rbdo.settings import Checked, conformed, within
+
+_N_DRAWN = 2**18
+_TOLERANCES = {"mean": 0.03, "p99": 0.10}
+
+
+def _years(periods: Any) -> tuple[float, ...]:
+    if np.ndim(periods) != 1 or not len(periods):
+        raise ValueError(f"is {periods!r}. Give a list of years, such as [1, 50].")
+    return tuple(conformed(years, Annotated[float, within(1, 10_000, "years")]) for years in periods)
+
+
+@dataclass(frozen=True)
+class SummarySettings(Checked):
+    """What a site's summary shows.
+
+    Parameters
+    ----------
+    hub_height : for the report; studies use their turbine's [m]
+    return_periods : of the return values and the contours [years]
+    seed : of the draws from the model
+    """
+
+    hub_height: Annotated[float, within(10, 500, "m")] = 90.0
+    return_periods: Annotated[Sequence[float], _years] = (1.0, 50.0)
+    seed: Annotated[int, within(0)] = 0
+
+
+def statistics(values: Array) -> dict[str, float]:
+    return {"mean": float(np.nanmean(values)), "p99": float(np.nanquantile(values, 0.99))}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SiteSummary:
+    """`drawn` are draws from the model. A site that is only described has no record, scores or storms."""
+
+    site: SiteModel
+    settings: SummarySettings
+    drawn: dict[str, Array]
+    record: Record | None
+    scores: dict[str, dict[str, float]]
+    storms: dict[str, ReturnValues]
+
+    @property
+    def longest_period(self) -> float:
+        return max(self.settings.return_periods)
+
+    @cached_property
+    def metrics(self) -> dict[str, float]:
+        site, record, metrics = self.site, self.record, dict[str, float]()
+        for name in site.variables:
+            metrics |= {f"{key}.{name}": value for key, value in statistics(self.drawn[name]).items()}
+            if record:
+                metrics |= {f"data_{key}.{name}": value for key, value in statistics(record.columns[name]).items()}
+            if name in EXTREME_VARIABLES:
+                for years in self.settings.return_periods:
+                    metrics[f"return_{years:g}.{name}"] = site.return_value(name, years)
+        if "wind_speed" in site.variables:
+            metrics["mean.hub_wind_speed"] = metrics["mean.wind_speed"] * site.to_hub(self.settings.hub_height)
+        if record:
+            metrics["n_records"] = len(record)
+            metrics["record_years"] = record.years
+            metrics["n_dropped"] = sum(record.dropped.values())
+            metrics |= {f"n_dropped.{reason}": count for reason, count in record.dropped.items()}
+        return metrics
+
+    @property
+    def caveats(self) -> list[str]:
+        caveats = [self.site.limitation(), self.site.record_caveat(self.longest_period)]
+        if self.record:
+            caveats += [self._poor_fit(name, key) for name in self.site.variables for key in _TOLERANCES]
+        caveats += [self._doubtful_extreme(name) for name in self.storms]
+        return [caveat for caveat in caveats if caveat]
+
+    def _poor_fit(self, name: str, key: str) -> str | None:
+        modelled, observed = self.metrics[f"{key}.{name}"], self.metrics[f"data_{key}.{name}"]
+        if abs(modelled / observed - 1) <= _TOLERANCES[key]:
+            return None
+        return f"The model's {key} of {name} is {modelled:.3g}, and the record's is {observed:.3g}: it fits poorly."
+
+    def _doubtful_extreme(self, name: str) -> str | None:
+        storms, years = self.storms[name], self.longest_period
+        _, lower, upper = storms.at(years)
+        value = self.metrics[f"return_{years:g}.{name}"]
+        if not lower <= value <= upper:
+            return (
+                f"The model's {years:g}-year {name} is {value:.3g}, {'below' if value < lower else 'above'} the "
+                f"{lower:.3g} to {upper:.3g} that the record's storms give. Try other [families]."
+            )
+        if value < storms.peaks.max():
+            return (
+                f"The model's {years:g}-year {name} is {value:.3g}, but one storm in the record reached "
+                f"{storms.peaks.max():.3g}. Its extremes may be too low: try a heavier tail under [families]."
+            )
+        return None
+
+    def __repr__(self) -> str:
+        return f"SiteSummary({', '.join(f'{name}={value:.4g}' for name, value in self.metrics.items())})"
+
+
+def summarise(
+    site: SiteModel, settings: SummarySettings = SummarySettings(), fit: SiteFit | None = None
+) -> SiteSummary:
+    """With the `fit` that made the site, the summary sets it against the record."""
+    drawn = site.sample(_N_DRAWN, np.random.default_rng(settings.seed))
+    if fit is None:
+        return SiteSummary(site, settings, drawn, None, {}, {})
+    record, storms = fit.record, {}
+    periods = np.union1d(np.geomspace(0.5, 2 * max(settings.return_periods), 40), settings.return_periods)
+    for name in EXTREME_VARIABLES:
+        if name in site.variables and (
+            found := return_values(record.hours, record.columns[name], record.years, periods)
+        ):
+            storms[name] = found
+    return SiteSummary(site, settings, drawn, record, fit.scores, storms)

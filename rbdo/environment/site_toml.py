@@ -1,0 +1,150 @@
+"""A site as a small TOML file."""
+
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from rbdo.arrays import Array
+from rbdo.environment.site_model import DIRECTIONS, PARENTS, SiteModel
+from rbdo.errors import BadValue, InputError, suggest
+from rbdo.formats.toml import read_toml
+from rbdo.probability import circular, dependent
+
+FORMAT_VERSION = 1
+
+_ABOVE_ZERO = 1e-300
+_TEXTS = ("name", "source")
+_NUMBERS = ("water_depth", "wind_height", "shear_exponent", "reference_intensity", "state_hours", "record_years")
+
+
+def _lines(table: Mapping[str, Any]) -> str:
+    """With a row of numbers on one line, where tomli_w would give a line to each number."""
+
+    def line(key: str, value: Any) -> str:
+        if not isinstance(value, list | tuple):
+            return tomli_w.dumps({key: value})
+        if len(value) > 2 and isinstance(value[0], list | tuple) and len(value[0]) > 1:
+            return f"{key} = [\n" + "".join(f"  {json.dumps(row)},\n" for row in value) + "]\n"
+        return f"{key} = {json.dumps(value)}\n"
+
+    return "".join(line(key, value) for key, value in table.items() if value not in (None, (), []))
+
+
+def to_toml(site: SiteModel) -> str:
+    head = {
+        key: getattr(site, key) for key in (*_TEXTS, "water_depth", "depth_is_assumed", *_NUMBERS, "holds_extremes")
+    }
+    text = "# A wind-rbdo site. SI units; wind at wind_height; directions in degrees from north, as they come.\n"
+    text += _lines({"format_version": FORMAT_VERSION, **head})
+    for name, variable in site.variables.items():
+        spread = {"given": PARENTS[name], "at": variable.at, "growth": variable.growth} if variable.at else {}
+        text += f"\n[{name}]\n" + _lines({"family": variable.family, **spread, **variable.parameters})
+    for name, rose in site.directions.items():
+        keys = {"family": rose.family, "given": rose.given, "edges": rose.edges, **rose.parameters}
+        text += f"\n[{name}]\n" + _lines(keys)
+    return text
+
+
+def from_toml(path: Path) -> SiteModel:
+    content = read_toml(path)
+    try:
+        return _site({"name": path.stem, **content})
+    except BadValue as error:
+        raise InputError(f"{path}: {error.key} {error.complaint}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _check_keys(table: Mapping[str, Any], known: tuple[str, ...], needed: tuple[str, ...], place: str) -> None:
+    for key in table:
+        if key not in known:
+            raise InputError(f"{place}{key} is not a known key. {suggest(key, known)}")
+    for key in needed:
+        if key not in table:
+            raise InputError(f"{place}{key} is missing. Add it.")
+
+
+def _numbers(value: Any, key: str, depth: int, lowest: float = -math.inf) -> Array:
+    try:
+        numbers = np.array(value, dtype=float, ndmin=depth)
+    except (TypeError, ValueError):
+        numbers = np.array(np.nan)
+    if numbers.ndim != depth or not (np.isfinite(numbers) & (numbers >= lowest)).all():
+        shape = ("a number", "a list of numbers", "a list of equally long lists of numbers")[depth]
+        bound = {_ABOVE_ZERO: " above zero", 0: ", not negative"}.get(lowest, "")
+        raise InputError(f"{key} must be {shape}{bound}.")
+    return numbers
+
+
+def _family(table: Any, name: str, families: Mapping[str, tuple[str, ...]], others: tuple[str, ...]) -> tuple[str, ...]:
+    family = table.get("family") if isinstance(table, dict) else None
+    if not isinstance(family, str) or family not in families:
+        raise InputError(f'{name}.family is "{family or ""}". {suggest(str(family), families)}')
+    _check_keys(table, ("family", "given", *others, *families[family]), families[family], f"{name}.")
+    return families[family]
+
+
+def _variable(name: str, content: Mapping[str, Any]) -> dependent.Dependent:
+    table, parent = content[name], PARENTS[name]
+    keys = _family(table, name, dependent.PARAMETERS, ("at", "growth"))
+    at = _numbers(table.get("at", []), f"{name}.at", 1, 0)
+    if len(at) and (parent not in content or table.get("given", parent) != parent):
+        raise InputError(f"{name} can only be given {parent or 'nothing'}, and the file must have that. Remove at.")
+    if (np.diff(at) <= 0).any() or (len(at) and not at[-1]):
+        raise InputError(f"{name}.at must rise. Sort it, and the parameters with it.")
+    parameters = {}
+    for key in keys:
+        values = _numbers(table[key], f"{name}.{key}", 1, -math.inf if key.startswith("log_mean") else _ABOVE_ZERO)
+        if len(values) != max(len(at), 1) or (key == "weight" and values.max() >= 1):
+            raise InputError(f"{name}.{key} needs {max(len(at), 1)} value(s), and a weight is below 1. Correct it.")
+        parameters[key] = values.tolist()
+    growth = float(_numbers(table.get("growth", 0), f"{name}.growth", 0, 0))
+    return dependent.Dependent(table["family"], parameters, at.tolist(), growth)
+
+
+def _rose(name: str, content: Mapping[str, Any]) -> circular.Rose:
+    table = content[name]
+    keys = _family(table, name, circular.PARAMETERS, ("edges",))
+    given, edges = table.get("given", []), table.get("edges", [])
+    earlier = [each for each in (*PARENTS, *DIRECTIONS[: DIRECTIONS.index(name)]) if each in content]
+    if not (isinstance(given, list) and isinstance(edges, list)) or len(given) != len(edges):
+        raise InputError(f"{name}.given and {name}.edges are lists, with a list of edges for each given variable.")
+    for parent in given:
+        if parent not in earlier:
+            raise InputError(f"{name}.given has {parent}. {suggest(str(parent), earlier)}")
+    edges = [np.sort(_numbers(inner, f"{name}.edges", 1)).tolist() for inner in edges]
+    rows = {key: _numbers(table[key], f"{name}.{key}", 2, -math.inf if key == "mean" else 0) for key in keys}
+    n_classes = math.prod(len(inner) + 1 for inner in edges)
+    if {values.shape for values in rows.values()} != {(n_classes, max(rows[keys[0]].shape[1], 1))}:
+        raise InputError(f"{name} has {n_classes} class(es), so each of {', '.join(keys)} needs that many like rows.")
+    return circular.Rose(table["family"], {key: values.tolist() for key, values in rows.items()}, given, edges)
+
+
+def _site(content: dict[str, Any]) -> SiteModel:
+    if "kind" in content:
+        raise InputError("this is a study, not a fitted site. Run it, and give its run id or its site.toml.")
+    version = content.get("format_version", FORMAT_VERSION)
+    if not isinstance(version, int) or version > FORMAT_VERSION:
+        raise InputError(
+            f"format_version is {version}, and this release reads up to {FORMAT_VERSION}. Upgrade wind-rbdo."
+        )
+    _check_keys(
+        content,
+        ("format_version", *_TEXTS, "depth_is_assumed", "holds_extremes", *_NUMBERS, *PARENTS, *DIRECTIONS),
+        (),
+        "",
+    )
+    head: dict[str, Any] = {key: str(content[key]) for key in _TEXTS if key in content}
+    head |= {key: float(_numbers(content[key], key, 0)) for key in _NUMBERS if key in content}
+    return SiteModel(
+        variables={name: _variable(name, content) for name in PARENTS if name in content},
+        directions={name: _rose(name, content) for name in DIRECTIONS if name in content},
+        depth_is_assumed=content.get("depth_is_assumed") is True and "water_depth" in content,
+        holds_extremes=content.get("holds_extremes") is not False,
+        **head,
+    )

@@ -1,0 +1,112 @@
+"""The parts of a turbine, as the rotor's models take them."""
+
+from dataclasses import dataclass
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from rbdo.arrays import Array
+from rbdo.settings import Checked, within
+
+POLAR_ANGLES_DEG = np.linspace(-180, 180, 361)
+
+
+@dataclass(frozen=True)
+class RotorNacelle(Checked):
+    """The rigid body on the tower top.
+
+    Parameters
+    ----------
+    mass : of the rotor and the nacelle together [kg]
+    height : of its centre of mass above the tower top [m]
+    offset : of its centre of mass downwind of the tower's axis [m]
+    pitch_inertia, roll_inertia : about its own centre of mass, fore-aft and side-side [kg m²]
+    """
+
+    mass: Annotated[float, within(0, unit="kg")] = 0.0
+    height: Annotated[float, within(-100, 100, "m")] = 0.0
+    offset: Annotated[float, within(-100, 100, "m")] = 0.0
+    pitch_inertia: Annotated[float, within(0, unit="kg m²")] = 0.0
+    roll_inertia: Annotated[float, within(0, unit="kg m²")] = 0.0
+
+
+class Controller(NamedTuple):
+    """A variable-speed, collective-pitch controller. Speeds and torques are the generator's."""
+
+    filter_frequency: float
+    cut_in_speed: float
+    optimal_from_speed: float
+    rated_speed: float
+    reference_speed: float
+    torque_gain: float
+    slip: float
+    rated_power: float
+    max_torque: float
+    max_torque_rate: float
+    full_load_pitch_deg: float
+    proportional_gain: float
+    integral_gain: float
+    gain_halving_pitch_deg: float
+    max_pitch_rate_deg: float
+
+
+@dataclass(frozen=True, eq=False)
+class Blade:
+    """Strips from root to tip. The coefficients have a row for each, over `POLAR_ANGLES_DEG`.
+
+    `turning_lift` is what a turning blade feels. Unsteady airfoil theory (Leishman and Beddoes) takes
+    lift as a share of that in attached flow, so it never passes that line, though a static polar may.
+    """
+
+    width: Array
+    chord: Array
+    twist_deg: Array
+    mass: Array
+    flap_stiffness: Array
+    edge_stiffness: Array
+    lift: Array
+    turning_lift: Array
+    drag: Array
+    damping: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TurbineParts:
+    """A three-bladed upwind turbine's numbers. `rbdo.turbine.definition.Turbine` adds the ways to get one."""
+
+    name: str
+    hub_height: float
+    rated_wind_speed: float
+    cut_in_wind_speed: float
+    cut_out_wind_speed: float
+    hub_radius: float
+    overhang: float
+    shaft_height: float
+    tilt_deg: float
+    cone_deg: float
+    hub_inertia: float
+    generator_inertia: float
+    gear_ratio: float
+    shaft_stiffness: float
+    shaft_damping: float
+    tower_radius: float
+    rotor_nacelle: RotorNacelle
+    controller: Controller
+    blade: Blade
+    tower_top_diameter: float = 0.0  # that the yaw bearing needs
+    mass_is_estimated: bool = False  # the rotor-nacelle's
+    approximations: tuple[str, ...] = ()  # what else its source lacks, and what stands in
+
+    @property
+    def bands(self) -> Array:
+        """The lowest and highest frequency [Hz] of the rotor's 1P band, and of its 3P band."""
+        speeds = np.array([self.controller.cut_in_speed, self.controller.reference_speed]) / self.gear_ratio
+        return np.outer([1, 3], speeds) / (2 * np.pi)
+
+    @property
+    def radius(self) -> float:
+        return self.hub_radius + float(self.blade.width.sum())
+
+    @property
+    def strip_radii(self) -> Array:
+        return self.hub_radius + np.cumsum(self.blade.width) - self.blade.width / 2
