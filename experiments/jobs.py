@@ -51,7 +51,7 @@ def make_job(content: dict[str, Any], origin: Origin) -> Job:
     except InputError as error:
         raise InputError("\n".join(f"{origin.label}: {line}" for line in str(error).split("\n"))) from None
     inferred = {key: run for key, run in flatten(job.study.resolved()) if key.endswith(".inference")}
-    job.given, job.earlier_runs = (content, origin), {**job.earlier_runs, **inferred, **origin.named_runs}
+    job.as_written, job.earlier_runs = (content, origin), {**job.earlier_runs, **inferred, **origin.named_runs}
     return job
 
 
@@ -65,7 +65,7 @@ def run_job(job: Job, workspace: Workspace, progress: Callback = silent, tags: M
         workspace.start_run(job.study.name, kind, tags) as recorder,
     ):
         tracked = TrackedRun(recorder, workspace, job.study, progress)
-        tracked.log_study(job.input_files(), job.given)
+        tracked.log_study(job.input_files(), job.as_written)
         for caveat in job.caveats:
             tracked.warn(caveat)
         report = job.run(tracked)

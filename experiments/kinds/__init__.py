@@ -46,7 +46,7 @@ class Job(ABC):
     study: Study  # with every default filled in
     caveats: Sequence[str] = ()  # those that are known before it runs
     earlier_runs: Mapping[str, str] = MappingProxyType({})  # ids of the runs that it rests on, by key
-    given: tuple[dict[str, Any], Origin] | None = None  # the keys as the user gave them
+    as_written: tuple[dict[str, Any], Origin] | None = None  # the keys as the user gave them
 
     def input_files(self) -> dict[str, Path]:
         return self.study.input_files()

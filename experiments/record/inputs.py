@@ -89,7 +89,7 @@ class RestoredOrigin(Origin):
         self.located[name] = str(found := self._mirrored(self.original_places.get(name, name)))
         return found
 
-    def beside(self, word: str) -> str:
+    def command_word(self, word: str) -> str:
         try:
             return str(self._mirrored(word)) if word and self._mirrored(word).is_file() else word
         except (OSError, ValueError):

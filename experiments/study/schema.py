@@ -47,7 +47,7 @@ class Origin:
         self.located[name] = str(found)
         return found
 
-    def beside(self, word: str) -> str:
+    def command_word(self, word: str) -> str:
         """A word of a command, with its full path if it names a file beside the study."""
         try:
             path = (self.folder / word).absolute()

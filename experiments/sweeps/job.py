@@ -95,7 +95,7 @@ class SweepJob(Job):
         given = dict(flatten(base.resolved()))
         whole = {key for key in self.keys.values if type(given.get(key)) is int}
         self.points, self.base_values = self.keys.span(base.seed, whole), given
-        self.given, self._files = (content, origin), dict[Path, str]()
+        self.as_written, self._files = (content, origin), dict[Path, str]()
         self.identities, self.refusals, first = dict[int, str](), dict[int, str](), None
         for index, point in enumerate(self.points):
             try:

@@ -69,7 +69,7 @@ class ProgramKeys(Section):
             return words
         origin_of(info).permit(f"the command {shlex.join(map(str, words))}")
         # A case runs in a folder of its own, so a file that the study names gets its full path.
-        return [origin_of(info).beside(str(word)) for word in words]
+        return [origin_of(info).command_word(str(word)) for word in words]
 
     def linked_files(self) -> list[Path]:
         files = named_files(self.command or [])
@@ -99,7 +99,7 @@ class SimulatorKeys(ProgramKeys):
     @field_validator("openfast_program", "turbsim_program")
     @classmethod
     def _program_beside_the_study(cls, program: str, info: ValidationInfo) -> str:
-        return origin_of(info).beside(program)
+        return origin_of(info).command_word(program)
 
     @model_validator(mode="after")
     def _only_one(self, info: ValidationInfo) -> Self:
