@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from experiments.own_packages import import_own_packages
+
 if TYPE_CHECKING:
     from experiments.jobs import NoValidAnswer
     from experiments.runner import run
@@ -10,6 +12,8 @@ if TYPE_CHECKING:
 __all__ = ["NoValidAnswer", "run"]
 
 _HOMES = {"NoValidAnswer": "experiments.jobs", "run": "experiments.runner"}
+
+import_own_packages()
 
 
 def __getattr__(name: str) -> Any:

@@ -10,7 +10,9 @@ from typing import Any
 import scipy.linalg  # noqa: F401 - its threads can be limited only once it is loaded
 from threadpoolctl import threadpool_limits
 
+from experiments.campaigns.provenance import file_stamp
 from experiments.kinds import Job, kind_of
+from experiments.record.loaded import changed_caveat
 from experiments.record.tracked import TrackedRun, study_tags
 from experiments.study.schema import Origin
 from experiments.study.validation import validate
@@ -52,6 +54,7 @@ def make_job(content: dict[str, Any], origin: Origin) -> Job:
         raise InputError("\n".join(f"{origin.label}: {line}" for line in str(error).split("\n"))) from None
     inferred = {key: run for key, run in flatten(job.study.resolved()) if key.endswith(".inference")}
     job.as_written, job.earlier_runs = (content, origin), {**job.earlier_runs, **inferred, **origin.named_runs}
+    job.stamps = {path: file_stamp(path) for path in job.input_files().values()}
     return job
 
 
@@ -66,6 +69,8 @@ def run_job(job: Job, workspace: Workspace, progress: Callback = silent, tags: M
     ):
         tracked = TrackedRun(recorder, workspace, job.study, progress)
         tracked.log_study(job.input_files(), job.as_written)
+        if changed := {path for path, stamp in job.stamps.items() if file_stamp(path) != stamp}:
+            tracked.warn(changed_caveat(changed))
         for caveat in job.caveats:
             tracked.warn(caveat)
         report = job.run(tracked)

@@ -5,22 +5,35 @@ import json
 import sqlite3
 import time
 from collections.abc import Iterable
+from functools import lru_cache
 from pathlib import Path
 
+from experiments.campaigns.provenance import Provenance
 from experiments.campaigns.tasks import Result
 from tracking import WorkspaceError
 
 FORMAT_VERSION = 1
 
 
-def _checksum(key: str, values: str, series: bytes | None) -> str:
-    return hashlib.sha256(key.encode() + values.encode() + (series or b"")).hexdigest()
+def _checksum(key: str, values: str, series: bytes | None, provenance: str) -> str:
+    return hashlib.sha256(key.encode() + values.encode() + (series or b"") + provenance.encode()).hexdigest()
+
+
+@lru_cache(maxsize=64)
+def _provenance_as_text(provenance: Provenance, location: str) -> str:
+    if provenance == Provenance():
+        return ""
+    return json.dumps({"location": location, "files": sorted(provenance.files), "caveats": sorted(provenance.caveats)})
 
 
 class Cache:
-    """One SQLite file. An entry that fails its checksum counts as missing, and is computed again."""
+    """One SQLite file. An entry counts as missing if it fails its checksum, or if a file that it read has changed.
 
-    def __init__(self, folder: Path) -> None:
+    `location` is the simulator's.
+    """
+
+    def __init__(self, folder: Path, location: str = "") -> None:
+        self._location, self._checked = location, dict[str, Provenance | None]({"": Provenance()})
         self.path = folder / "cache" / f"simulations-v{FORMAT_VERSION}.db"
         self.n_damaged = 0
         self.path.parent.mkdir(parents=True, exist_ok=True)
@@ -39,6 +52,7 @@ class Cache:
             "CREATE TABLE IF NOT EXISTS results (key TEXT PRIMARY KEY, values_json TEXT, series BLOB, "
             "seconds REAL, checksum TEXT)"
         )
+        self._connection.execute("CREATE TABLE IF NOT EXISTS provenance (key TEXT PRIMARY KEY, provenance_json TEXT)")
 
     def _recover(self, error: sqlite3.DatabaseError) -> None:
         """Set a damaged file aside and start anew. A full disk or a lock is no damage."""
@@ -56,7 +70,10 @@ class Cache:
         self._connection.close()
 
     def get(self, key: str) -> Result | None:
-        query = "SELECT CAST(values_json AS BLOB), series, seconds, CAST(checksum AS BLOB) FROM results WHERE key = ?"
+        query = (
+            "SELECT CAST(values_json AS BLOB), series, seconds, CAST(checksum AS BLOB), CAST(provenance_json AS BLOB) "
+            "FROM results LEFT JOIN provenance USING (key) WHERE key = ?"
+        )
         try:
             row = self._connection.execute(query, (key,)).fetchone()
         except sqlite3.DatabaseError as error:
@@ -64,19 +81,34 @@ class Cache:
             return None
         if row is None:
             return None
-        text, series, seconds = (row[0] or b"").decode(errors="replace"), row[1], row[2]
-        if not isinstance(series, bytes | None) or _checksum(key, text, series).encode() != row[3]:
+        values, series, seconds, checksum, read = row
+        values, read = ((text or b"").decode(errors="replace") for text in (values, read))
+        if not isinstance(series, bytes | None) or _checksum(key, values, series, read).encode() != checksum:
             self.n_damaged += 1
             return None
-        return Result(json.loads(text), series, None, seconds)
+        provenance = self._if_current(read)
+        return None if provenance is None else Result(json.loads(values), series, None, seconds, provenance)
+
+    def _if_current(self, text: str) -> Provenance | None:
+        if text not in self._checked:
+            stored = json.loads(text)
+            provenance = Provenance(frozenset(map(tuple, stored["files"])), frozenset(stored["caveats"]))
+            is_here = stored["location"] == self._location or not provenance.files
+            self._checked[text] = provenance if is_here and provenance.is_current() else None
+        return self._checked[text]
 
     def put(self, results: Iterable[tuple[str, Result]]) -> None:
-        texts = [(key, json.dumps(result.values), result) for key, result in results]
-        rows = [(key, text, r.series, r.seconds, _checksum(key, text, r.series)) for key, text, r in texts]
+        rows, reads = [], []
+        for key, result in results:
+            values, read = json.dumps(result.values), _provenance_as_text(result.provenance, self._location)
+            rows.append((key, values, result.series, result.seconds, _checksum(key, values, result.series, read)))
+            reads.append((key, read))
         for _ in range(2):
             try:
-                with self._connection:
-                    self._connection.executemany("INSERT OR REPLACE INTO results VALUES (?, ?, ?, ?, ?)", rows)
+                with self._connection as database:
+                    database.executemany("INSERT OR REPLACE INTO results VALUES (?, ?, ?, ?, ?)", rows)
+                    database.executemany("DELETE FROM provenance WHERE key = ?", [(key,) for key, _ in reads])
+                    database.executemany("INSERT INTO provenance VALUES (?, ?)", [row for row in reads if row[1]])
                 return
             except sqlite3.DatabaseError as error:
                 self._recover(error)

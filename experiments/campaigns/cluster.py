@@ -1,19 +1,20 @@
 """Runs tasks on a Dask cluster. Each Dask thread drives a worker process, as a local slot does."""
 
 import logging
-import pickle
 import queue
 import threading
+import time
 from collections.abc import Sequence
 from concurrent.futures import CancelledError
-from dataclasses import dataclass
 from itertools import islice
 from typing import Any, Self
 from uuid import uuid4
 
-from experiments.campaigns.slots import Finished, Slot
+from experiments.campaigns.slots import Assignment, Finished, Slot
 from experiments.campaigns.tasks import Result, Simulator, Task
 from rbdo.errors import InputError
+
+WORKER_WAIT = 30.0  # seconds
 
 _CONNECT_SECONDS = 5
 _MOST_SUBMITTED = 4000  # bounds the scheduler's memory, and is ample for a thousand slots
@@ -25,25 +26,32 @@ class ClusterError(ConnectionError):
     """The cluster went away while a campaign was running."""
 
 
-def _run_on_worker(pickled_simulator: bytes, timeout: float | None, task: Task) -> Result:
-    if getattr(_thread, "purpose", None) != (pickled_simulator, timeout):
+def _run_on_worker(session: str, assignment: Assignment, task: Task) -> Result:
+    """A process serves one session only, since the code that it has loaded may be edited before the next."""
+    if getattr(_thread, "purpose", None) != (session, assignment):
         if hasattr(_thread, "slot"):
             _thread.slot.close()
-        _thread.purpose, _thread.slot = (pickled_simulator, timeout), Slot(pickled_simulator, timeout)
+        _thread.purpose, _thread.slot = (session, assignment), Slot(assignment)
     result: Result = _thread.slot.run(task)
     return result
 
 
-@dataclass(frozen=True)
 class ClusterPool:
-    address: str
-    timeout: float | None = None
+    """Within `with`, its worker processes stay up from one run of the same simulator to the next.
+
+    A run ends with an error once the cluster has had no workers for `worker_wait` seconds.
+    """
+
+    def __init__(self, address: str, timeout: float | None = None, worker_wait: float = WORKER_WAIT) -> None:
+        self.address, self.timeout, self.worker_wait = address, timeout, worker_wait
+        self._session: str | None = None
 
     def __enter__(self) -> Self:
+        self._session = uuid4().hex
         return self
 
     def __exit__(self, *exception: object) -> None:
-        """Its workers stay up in any case."""
+        self._session = None
 
     def connect(self) -> Any:
         try:
@@ -62,14 +70,16 @@ class ClusterPool:
             ) from None
 
     def run(self, simulator: Simulator, tasks: Sequence[Task]) -> Finished:
-        pickled, waiting, campaign = pickle.dumps(simulator), iter(tasks), uuid4().hex
+        assignment = Assignment.of(simulator, tasks, self.timeout, self.address)
+        waiting, campaign = iter(tasks), uuid4().hex
+        had_workers, last_staffed = False, time.monotonic()
         running: dict[Any, Task] = {}
         done = queue.SimpleQueue[Any]()
         with self.connect() as client:
             while True:
                 for task in islice(waiting, _MOST_SUBMITTED - len(running)):
                     key = f"simulation-{campaign}-{task.key}"
-                    future = client.submit(_run_on_worker, pickled, self.timeout, task, key=key)
+                    future = client.submit(_run_on_worker, self._session or campaign, assignment, task, key=key)
                     running[future] = task
                     future.add_done_callback(done.put)
                 if not running:
@@ -80,9 +90,26 @@ class ClusterPool:
                     arrived = []
                 if client.status != "running":
                     raise self._lost()
+                if arrived or self._has_workers(client):
+                    had_workers, last_staffed = True, time.monotonic()
+                elif time.monotonic() - last_staffed > self.worker_wait:
+                    raise self._unstaffed(had_workers)
                 arrived += [done.get() for _ in range(done.qsize())]
                 results = [(future, self._result(future, done)) for future in arrived]
                 yield [(running.pop(future), result) for future, result in results if result is not None]
+
+    def _has_workers(self, client: Any) -> bool:
+        try:
+            return bool(client.nthreads())
+        except (OSError, CancelledError):
+            raise self._lost() from None
+
+    def _unstaffed(self, had_workers: bool) -> Exception:
+        message = (
+            f"The Dask scheduler at {self.address} has had no workers for {self.worker_wait:g} s. Start some with "
+            f"`dask worker {self.address}`, or raise worker_wait if they are in a queue."
+        )
+        return ClusterError(f"{message} Finished simulations are stored.") if had_workers else InputError(message)
 
     def _lost(self) -> ClusterError:
         return ClusterError(

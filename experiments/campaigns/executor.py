@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Protocol, Self
 
 from experiments.campaigns.cache import Cache
+from experiments.campaigns.provenance import Provenance
 from experiments.campaigns.slots import Finished
 from experiments.campaigns.tasks import Inputs, Result, Simulator, Task, digest
 from rbdo.progress import Callback, Step, silent
@@ -57,11 +58,15 @@ class Execution:
     def n_failed(self) -> int:
         return sum(result.failure is not None for result in self.results)
 
+    @property
+    def provenance(self) -> Provenance:
+        return Provenance.joined(result.provenance for result in self.results)
+
 
 def make_tasks(simulator: Simulator, seeded_inputs: Sequence[tuple[Inputs, int]]) -> list[Task]:
     version = digest(simulator.fingerprint())
     return [
-        Task(digest([version, simulator.fingerprint_of(inputs), inputs, seed]), inputs, seed)
+        Task(digest([version, simulator.fingerprint_of(inputs), inputs, seed]), inputs, seed, version)
         for inputs, seed in seeded_inputs
     ]
 
@@ -76,14 +81,16 @@ def execute(
 ) -> Execution:
     """Failures are not stored, so the next run tries them again. Time series go to `on_series` and are not kept."""
     results: dict[str, Result] = {}
+    shared: dict[Provenance, Provenance] = {}  # most results have the same, and need only one in memory
 
     def keep(task: Task, result: Result) -> None:
         if result.series is not None:
             on_series(task, result.series)
-        results[task.key] = replace(result, values=_Packed(result.values), series=None)
+        provenance = shared.setdefault(result.provenance, result.provenance)
+        results[task.key] = replace(result, values=_Packed(result.values), series=None, provenance=provenance)
 
     distinct = {task.key: task for task in tasks}
-    with closing(Cache(folder)) as cache:
+    with closing(Cache(folder, simulator.location())) as cache:
         for task in distinct.values():
             if (stored := cache.get(task.key)) is not None:
                 keep(task, stored)
@@ -92,7 +99,9 @@ def execute(
         if missing:
             with closing(pool.run(simulator, missing)) as batches:
                 for batch in batches:
-                    cache.put((task.key, result) for task, result in batch if result.failure is None)
+                    cache.put(
+                        (task.key, result) for task, result in batch if result.failure is None and result.reusable
+                    )
                     for task, result in batch:
                         keep(task, result)
                     progress(Step("Simulating", len(results), len(distinct)))

@@ -13,6 +13,7 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Generator, Sequence
+from dataclasses import dataclass
 from typing import Any, Self
 
 from experiments.campaigns.tasks import Result, Simulator, Task
@@ -21,6 +22,8 @@ from rbdo.errors import InputError
 
 # Batches of what has finished since the last one.
 Finished = Generator[list[tuple[Task, Result]], None, None]
+
+ON_CLUSTER = "RBDO_ON_CLUSTER"
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RBDO_IN_WORKER"), "1")
 _LOST = (EOFError, OSError, ValueError, pickle.UnpicklingError)
@@ -32,11 +35,27 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@dataclass(frozen=True)
+class Assignment:
+    """All that a worker process is started with."""
+
+    pickled_simulator: bytes
+    versions: frozenset[str | None]  # of the tasks; a process that loaded an earlier one must not run them
+    search_path: tuple[str, ...]
+    timeout: float | None
+    scheduler: str = ""  # of the cluster that it runs on
+
+    @classmethod
+    def of(cls, simulator: Simulator, tasks: Sequence[Task], timeout: float | None, scheduler: str = "") -> Self:
+        versions = frozenset(task.version for task in tasks)
+        return cls(pickle.dumps(simulator), versions, tuple(sys.path), timeout, scheduler)
+
+
 class Slot:
     """One worker process, started when it is first needed and again after it is lost."""
 
-    def __init__(self, pickled_simulator: bytes, timeout: float | None) -> None:
-        self._simulator, self._timeout = pickled_simulator, timeout
+    def __init__(self, assignment: Assignment) -> None:
+        self._assignment, self._timeout = assignment, assignment.timeout
         self._process: Any = None
         self._closed = False
 
@@ -76,13 +95,14 @@ class Slot:
 
     def _start(self) -> None:
         command = [sys.executable, "-P", "-m", "experiments.campaigns.worker"]
-        self._process = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env={**os.environ, **_ONE_THREAD}
-        )
+        assignment, environment = self._assignment, {**os.environ, **_ONE_THREAD}
+        if assignment.scheduler:
+            environment[ON_CLUSTER] = assignment.scheduler
+        self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
         if self._closed:
             self.close()
         try:
-            send(self._process.stdin, (sys.path, self._simulator))
+            send(self._process.stdin, (assignment.search_path, assignment.pickled_simulator))
             problem = pickle.load(self._process.stdout)
         except _LOST:
             problem = "its process ended"
@@ -107,7 +127,7 @@ class LocalPool:
 
     def __init__(self, workers: int, timeout: float | None = None) -> None:
         self.workers, self.timeout = workers, timeout
-        self._kept: dict[bytes, list[Slot]] | None = None
+        self._kept: dict[Assignment, list[Slot]] | None = None
 
     def __enter__(self) -> Self:
         self._kept = {}
@@ -120,9 +140,10 @@ class LocalPool:
         self._kept = None
 
     def run(self, simulator: Simulator, tasks: Sequence[Task]) -> Finished:
-        waiting, finished, pickled = deque(tasks), queue.SimpleQueue[Any](), pickle.dumps(simulator)
-        slots = [] if self._kept is None else self._kept.setdefault(pickled, [])
-        slots += [Slot(pickled, self.timeout) for _ in range(min(self.workers, len(tasks)) - len(slots))]
+        waiting, finished = deque(tasks), queue.SimpleQueue[Any]()
+        assignment = Assignment.of(simulator, tasks, self.timeout)
+        slots = [] if self._kept is None else self._kept.setdefault(assignment, [])
+        slots += [Slot(assignment) for _ in range(min(self.workers, len(tasks)) - len(slots))]
         remaining = len(tasks)
 
         def serve(slot: Slot) -> None:

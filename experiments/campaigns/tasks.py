@@ -6,7 +6,9 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
+
+from experiments.campaigns.provenance import Provenance
 
 Inputs = Mapping[str, Any]
 
@@ -17,19 +19,42 @@ class SimulationError(Exception):
 
 @dataclass(frozen=True)
 class Task:
-    key: str  # a hash of all that determines the result
+    """One simulation.
+
+    Parameters
+    ----------
+    key : a hash of all that determines the result
+    inputs : the case's values, by name
+    seed : from which all its random numbers must follow
+    version : the digest of the simulator's fingerprint when the key was made
+    """
+
+    key: str
     inputs: Inputs
     seed: int
+    version: str | None = None
 
 
 @dataclass(frozen=True)
 class Result:
-    """`series` is a Parquet file's content, where time series were asked for."""
+    """What one simulation gave.
+
+    Parameters
+    ----------
+    values : finite numbers, by the names of their columns
+    series : a Parquet file's content, where time series were asked for
+    failure : the reason why there are no values
+    seconds : the time that it took, which the worker fills in [s]
+    provenance : the files that it read and that the fingerprint lacks; the cache checks them before it answers
+    reusable : whether the cache may store it
+    """
 
     values: Mapping[str, float] = field(default_factory=dict)
     series: bytes | None = None
     failure: str | None = None
     seconds: float = 0.0
+    provenance: Provenance = Provenance()
+    reusable: bool = True
 
 
 def digest(content: Any) -> str:
@@ -37,18 +62,63 @@ def digest(content: Any) -> str:
 
 
 class Simulator(ABC):
-    """Anything that turns inputs and a seed into numbers. It is pickled, and runs in another process."""
+    """Anything that turns inputs and a seed into numbers, for the campaign executor to run and cache.
+
+    A subclass defines `fingerprint` and `simulate`. It is pickled and runs in another process, so it must be defined
+    in a module that can be imported, and not in `__main__`.
+
+    Attributes
+    ----------
+    rechecks_fingerprint : whether a worker computes the fingerprint again after each simulation. A result is then
+        not cached if a file was edited meanwhile, or differs on that worker.
+
+    Examples
+    --------
+    >>> class Spring(Simulator):
+    ...     def fingerprint(self):
+    ...         return ["spring", 1]
+    ...
+    ...     def simulate(self, task):
+    ...         return Result({"force": 2e6 * task.inputs["displacement"]})
+    >>> Spring().simulate(Task("", {"displacement": 0.5}, seed=1)).values
+    {'force': 1000000.0}
+    """
+
+    rechecks_fingerprint: ClassVar[bool] = False
 
     @abstractmethod
     def fingerprint(self) -> Any:
-        """All that determines its results besides the task, as JSON: settings, versions, hashes of files."""
+        """All that determines its results besides the task. The cache answers while this stays the same.
+
+        Returns
+        -------
+        Anything that JSON can hold: settings, a version of its own code, and hashes of the files that it reads.
+        """
 
     @abstractmethod
-    def simulate(self, task: Task) -> Result: ...
+    def simulate(self, task: Task) -> Result:
+        """Run one case.
+
+        Parameters
+        ----------
+        task : the case's inputs and its seed
+
+        Returns
+        -------
+        The numbers of the case's row.
+
+        Raises
+        ------
+        SimulationError : where there is no usable result. Any error is recorded as that case's failure.
+        """
 
     def fingerprint_of(self, inputs: Inputs) -> Any:
-        """Likewise, for what only some inputs bring in, such as a file that they name."""
+        """Like `fingerprint`, for what only some inputs bring in, such as a file that they name."""
         return None
+
+    def location(self) -> str:
+        """Where it looks for the files of a result's provenance. A copy elsewhere may find others."""
+        return ""
 
     def start(self) -> None:  # noqa: B027 - most simulators need nothing
         """Get ready in a worker, before any time limit runs."""

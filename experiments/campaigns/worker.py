@@ -14,9 +14,15 @@ from typing import IO, Any
 
 import psutil
 
-from experiments.campaigns.tasks import Result, SimulationError, Simulator, Task, checked
+from experiments.campaigns.provenance import Provenance
+from experiments.campaigns.tasks import Result, SimulationError, Simulator, Task, checked, digest
+from rbdo.errors import InputError
 
 _LONGEST_REASON = 600
+_NOT_AS_HASHED = (
+    "Some simulations did not run on the files that the record holds, and were not cached: a file of the simulator or "
+    "of wind-rbdo changed while the study ran, or differs on a worker. Run the study again once all are the same."
+)
 
 
 def send(pipe: IO[bytes], message: Any) -> None:
@@ -28,13 +34,14 @@ def kill_family(pid: int, *, itself: bool = True) -> None:
     """End a process and all that it started, such as an OpenFAST that hangs."""
     with contextlib.suppress(psutil.NoSuchProcess):
         parent = psutil.Process(pid)
-        for process in [parent] * itself + parent.children(recursive=True):
+        children = parent.children(recursive=True)
+        for process in [parent, *children] if itself else children:
             with contextlib.suppress(psutil.NoSuchProcess):
                 process.kill()
 
 
 def _reason(error: BaseException) -> str:
-    if isinstance(error, SimulationError) or type(error).__name__ == "InputError":
+    if isinstance(error, SimulationError | InputError):
         return str(error)[:_LONGEST_REASON]
     frame = traceback.extract_tb(error.__traceback__)[-1]
     return (
@@ -48,6 +55,9 @@ def attempt(simulator: Simulator, task: Task) -> Result:
     started = time.perf_counter()
     try:
         result = checked(simulator.simulate(task))
+        if simulator.rechecks_fingerprint and task.version not in (None, digest(simulator.fingerprint())):
+            provenance = Provenance.joined([result.provenance, Provenance(caveats=frozenset([_NOT_AS_HASHED]))])
+            result = replace(result, provenance=provenance, reusable=False)
     except (Exception, SystemExit) as error:
         result = Result(failure=_reason(error))
     return replace(result, seconds=time.perf_counter() - started)

@@ -99,26 +99,36 @@ def check(
     context: typer.Context,
     study: StudyArgument,
     assignments: SetOption = None,
+    allow_code: Annotated[
+        bool, typer.Option("--allow-code", help="Also load the study's Python and call its Dask scheduler.")
+    ] = False,
     as_json: JsonOption = False,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """Validate a study and its files, and estimate its cost. Records nothing."""
+    """Validate a study and its files, and estimate its cost. Records nothing, and runs none of the study's code."""
     with reporting_errors(as_json):
         from experiments.runner import prepare
         from experiments.study.file import parse_settings
+        from experiments.study.trust import reading
 
-        with redirect_stdout(sys.stderr):
+        with redirect_stdout(sys.stderr), reading(trusted=allow_code) as withheld:
             job = prepare(study, parse_settings(assignments or []), open_workspace(context, workspace))
             estimate = job.estimate()
+    caveats = list(job.caveats)
+    if withheld:
+        caveats.append(
+            f"This check did not {' or '.join(withheld)}. `rbdo run` will, with all your rights. Add --allow-code to "
+            "check that too, if you trust the study."
+        )
     if as_json:
-        found = {"kind": job.study.kind, "estimate": asdict(estimate), "warnings": list(job.caveats)}
+        found = {"kind": job.study.kind, "estimate": asdict(estimate), "warnings": caveats}
         terminal.print_json({**found, "study": job.study.resolved()})
         return
     terminal.say(f"{job.study.name} is a valid {job.study.kind} study: {estimate.work}.")
     if estimate.seconds is not None:
         took = f"{estimate.seconds:.0f} s" if estimate.seconds < 120 else f"{estimate.seconds / 60:.0f} min"
         terminal.say(f"Expect about {estimate.n_calls:,} model calls and {took}.")
-    terminal.print_warnings(job.caveats)
+    terminal.print_warnings(caveats)
 
 
 @app.command()

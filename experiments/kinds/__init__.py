@@ -8,6 +8,7 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
+from experiments.campaigns.provenance import Stamp
 from experiments.study.schema import Origin, Study
 
 if TYPE_CHECKING:
@@ -47,6 +48,7 @@ class Job(ABC):
     caveats: Sequence[str] = ()  # those that are known before it runs
     earlier_runs: Mapping[str, str] = MappingProxyType({})  # ids of the runs that it rests on, by key
     as_written: tuple[dict[str, Any], Origin] | None = None  # the keys as the user gave them
+    stamps: Mapping[Path, Stamp | None] = MappingProxyType({})  # of its input files, when they were read
 
     def input_files(self) -> dict[str, Path]:
         return self.study.input_files()

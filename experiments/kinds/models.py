@@ -18,10 +18,18 @@ from pydantic import (
 )
 
 from experiments.campaigns.executor import Pool, execute, make_tasks
+from experiments.campaigns.provenance import Provenance
 from experiments.record.tracked import TrackedRun
 from experiments.simulators.execution import ExecutionKeys, FunctionReference, read_model
-from experiments.simulators.python_model import PythonModel, PythonSimulator, check_parameters
-from experiments.study.schema import InputFile, Origin, Section, Study, Text
+from experiments.simulators.python_model import (
+    PythonModel,
+    PythonSimulator,
+    UserCode,
+    defaulted_parameters,
+    refuse_misspelt,
+    taken_inputs,
+)
+from experiments.study.schema import Dependencies, Origin, Section, Study, Text
 from experiments.study.variables import Variables, usable_names, with_variable_sets
 from rbdo.arrays import Array
 from rbdo.errors import InputError
@@ -35,7 +43,7 @@ class ModelKeys(Section):
     python: FunctionReference | None = Field(default=None, description="model.py:function, of the variables by name.")
     gradient: FunctionReference | None = Field(default=None, description="Likewise; it returns derivatives by name.")
     costly: bool = Field(default=False, description="Run each call on the campaign executor, and cache it.")
-    depends_on: list[InputFile] = Field(default=[], description="Data that a costly function reads.")
+    depends_on: Dependencies = Field(default=[], description="Files or folders that the function reads.")
 
     @model_validator(mode="after")
     def _one_form(self) -> "ModelKeys":
@@ -76,21 +84,32 @@ class RandomStudy(ExecutionKeys, Study):
 class PythonFunction:
     """Called with arrays if that gives what single points give, and otherwise point by point."""
 
-    def __init__(self, model: PythonModel, known: Sequence[str], gradient: PythonModel | None = None) -> None:
-        self.source, self._on_arrays = model, None
-        self._function = self._guarded(model.load)
-        check_parameters(self._function, model, list(known))
-        parameters = inspect.signature(self._function).parameters
-        self.takes_all = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
-        self.names = [name for name in known if self.takes_all or name in parameters]
+    def __init__(
+        self,
+        model: PythonModel,
+        known: Sequence[str],
+        gradient: PythonModel | None = None,
+        depends_on: Sequence[Path] = (),
+    ) -> None:
+        self.source, self._on_arrays, self._code = model, None, UserCode(model, depends_on)
+        self._function = self._guarded(self._code.load)
+        signature = inspect.signature(self._function)
+        self.takes_all = any(each.kind is each.VAR_KEYWORD for each in signature.parameters.values())
+        self.names, self.defaulted = taken_inputs(signature, model, known), defaulted_parameters(signature, known)
+        self._all_code = [self._code]
         if gradient is not None:
-            derivatives = PythonFunction(gradient, known)
+            derivatives = PythonFunction(gradient, known, depends_on=depends_on)
+            self._all_code.append(derivatives._code)
             self.gradient = lambda values: derivatives.tabulated(values, self.names)
+
+    def provenance(self) -> Provenance:
+        return Provenance.joined(code.provenance() for code in self._all_code)
 
     def _guarded(self, call: Callable[[], Any]) -> Any:
         try:
-            return call()
-        except Exception as error:
+            with self._code:
+                return call()
+        except (Exception, SystemExit) as error:
             lines = [
                 frame.lineno
                 for frame in traceback.extract_tb(error.__traceback__)
@@ -126,7 +145,8 @@ class PythonFunction:
     def _with_arrays(self, values: Values, shape: tuple[int, ...]) -> Array | None:
         arrays = {name: np.array(np.broadcast_to(values[name], shape), dtype=float) for name in self.names}
         try:
-            result = np.asarray(self._function(**{name: each.copy() for name, each in arrays.items()}), dtype=float)
+            with self._code:
+                result = np.asarray(self._function(**{name: each.copy() for name, each in arrays.items()}), dtype=float)
         except Exception:  # as at an `if`; a real fault shows again point by point
             result = np.zeros(0)
         # A function such as np.max(...) runs on arrays too, but mixes the points.
@@ -155,14 +175,19 @@ class CostlyFunction(PythonFunction):
     folder: Path
 
     def __init__(self, keys: ModelKeys, known: Sequence[str], gradient: PythonModel | None) -> None:
-        super().__init__(read_model(keys.python or ""), known, gradient)
+        super().__init__(read_model(keys.python or ""), known, gradient, keys.depends_on)
+        self._in_workers = Provenance()
         self.simulator = PythonSimulator(self.source, self.names, depends_on=keys.depends_on)
         self.n_cached, self.failures = 0, list[str]()
+
+    def provenance(self) -> Provenance:
+        return Provenance.joined([super().provenance(), self._in_workers])
 
     def __call__(self, values: Values) -> Array:
         tasks = make_tasks(self.simulator, [(point, 1) for point in self._points(values)])
         execution = execute(self.simulator, tasks, self.pool, self.folder)
         self.n_cached += execution.n_cached
+        self._in_workers = Provenance.joined([self._in_workers, execution.provenance])
         self.failures += [result.failure for result in execution.results if result.failure]
         if any(len(result.values) > 1 for result in execution.results):
             raise InputError(f"{self.source.path.name}:{self.source.name} returns several numbers. Return one.")
@@ -187,6 +212,7 @@ class Models:
 
     def __init__(self, study: RandomStudy, origin: Origin) -> None:
         self.study, self._functions = study, list[PythonFunction]()
+        self._used: set[str] = set()
         self.surrogates: dict[str, Any] = {}
         self.earlier_runs: dict[str, str] = {}
         self._scores: dict[str, float] = {}
@@ -206,9 +232,10 @@ class Models:
             function = (
                 CostlyFunction(keys, known, gradient)
                 if keys.costly
-                else PythonFunction(read_model(keys.python or ""), known, gradient)
+                else PythonFunction(read_model(keys.python or ""), known, gradient, keys.depends_on)
             )
             self._functions.append(function)
+            self._used.update(function.names)
             return function
         calls = {name: (each.of_columns, len(each.inputs)) for name, each in self.surrogates.items()}
         try:
@@ -218,6 +245,7 @@ class Models:
         if formula.is_condition:
             raise InputError(f"{place} is a comparison, which is only ever 0 or 1. Write a margin, as R - S for R > S.")
         model = FormulaOverSurrogates(formula, self.surrogates)
+        self._used.update(model.names)
         for name, surrogate in model.bare.items():
             if missing := [each for each in surrogate.inputs if each not in known]:
                 raise InputError(
@@ -225,6 +253,17 @@ class Models:
                     f"{name}(...) with its inputs in this order: {', '.join(surrogate.inputs)}."
                 )
         return model if model.bare else formula
+
+    def input_caveats(self) -> list[str]:
+        """Once all are built: of variables that reach no function. One that is only misspelt raises `InputError`."""
+        study = self.study
+        behind = {name for variable in study.variables.values() for name in variable.conditional().given}
+        unused = [name for name in [*getattr(study, "design", ()), *study.variables] if name not in self._used | behind]
+        for function in self._functions:
+            refuse_misspelt(function.source, function.defaulted, unused)
+        if not (unused and self._functions):
+            return []
+        return [f"No function or formula takes these variables, so they have no effect: {', '.join(unused)}."]
 
     def fingerprint(self) -> Any:
         return [function.source.fingerprint() for function in self._functions]
@@ -235,10 +274,13 @@ class Models:
 
     @contextmanager
     def running(self, tracked: TrackedRun) -> Iterator[None]:
+        for caveat in self.input_caveats():
+            tracked.warn(caveat)
         with self.study.pool() as pool:
             for function in self._costly:
                 function.pool, function.folder = pool, tracked.workspace.store.scratch
             yield
+        tracked.loaded.update(function.provenance() for function in self._functions)
         if failures := [failure for function in self._costly for failure in function.failures]:
             tracked.warn(
                 f"{len(failures)} calls of a costly function failed, and count as NaN. The first: {failures[0]}"

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from experiments.simulators.python_model import MIRROR_MARK
 from experiments.study.schema import Origin
 from rbdo.errors import InputError
 from tracking import RunRecord
@@ -32,17 +33,27 @@ def _copy_limit() -> float:
         raise InputError("RBDO_COPY_LIMIT_MB is not a number. Give megabytes, such as 500.") from None
 
 
-def log_inputs(recorder: Recorder, files: Mapping[str, Path], given: tuple[dict[str, Any], Origin] | None) -> None:
+def file_entry(recorder: Recorder, path: Path, room: float) -> dict[str, Any]:
+    """Logs a copy, if the file fits into `room` bytes."""
+    size = path.stat().st_size
+    content = path.read_bytes() if size <= room else None
+    entry = {"path": str(path), "bytes": size, "sha256": file_digest(path) if content is None else digest(content)}
+    if content is not None and not content.startswith(_PROGRAMS):
+        name = re.sub(r"[^\w.\-]", "_", path.name)[-100:]
+        entry["copy"] = f"inputs/{str(entry['sha256'])[:12]}-{name}"
+        recorder.log_artifact(str(entry["copy"]), content)
+    return entry
+
+
+def log_inputs(
+    recorder: Recorder, files: Mapping[str, Path], given: tuple[dict[str, Any], Origin] | None
+) -> dict[str, Any]:
+    """Returns the index that it wrote."""
     room, entries = _copy_limit(), dict[Path, dict[str, Any]]()
     for path in sorted(set(files.values()), key=lambda path: (path.stat().st_size, path)):
-        size = path.stat().st_size
-        content = path.read_bytes() if size <= room else None
-        entry = {"path": str(path), "bytes": size, "sha256": file_digest(path) if content is None else digest(content)}
-        if content is not None and not content.startswith(_PROGRAMS):
-            name = re.sub(r"[^\w.\-]", "_", path.name)[-100:]
-            entry["copy"], room = f"inputs/{str(entry['sha256'])[:12]}-{name}", room - size
-            recorder.log_artifact(str(entry["copy"]), content)
-        entries[path] = entry
+        entries[path] = file_entry(recorder, path, room)
+        if "copy" in entries[path]:
+            room -= entries[path]["bytes"]
     if files:
         recorder.set_tags(
             {f"input.{key}.sha256": entries[path]["sha256"] for key, path in list(files.items())[:_MOST_TAGGED]}
@@ -50,6 +61,11 @@ def log_inputs(recorder: Recorder, files: Mapping[str, Path], given: tuple[dict[
     index = {"format_version": FORMAT_VERSION, "files": [{"key": key, **entries[path]} for key, path in files.items()]}
     if given:
         index |= {"study": given[0], "folder": str(given[1].folder), "located": given[1].located}
+    write_index(recorder, index)
+    return index
+
+
+def write_index(recorder: Recorder, index: dict[str, Any]) -> None:
     recorder.log_artifact(INDEX, without_passwords(json.dumps(index, indent=1, default=_plain)))
 
 
@@ -101,6 +117,8 @@ class RestoredOrigin(Origin):
 
     def restore(self, record: RunRecord, files: list[dict[str, Any]]) -> None:
         """A file that was too large to copy must still be in its place, unchanged."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        (self.folder / MIRROR_MARK).touch()
         for entry in files:
             source, target = (
                 Path(record.artifacts.get(entry.get("copy", ""), entry["path"])),
@@ -110,7 +128,7 @@ class RestoredOrigin(Origin):
                 if ".files." in entry["key"] and entry["bytes"] and "copy" not in entry:
                     continue  # perhaps a program, which is looked for when it is run
                 raise InputError(
-                    f"{entry['key']} named {entry['path']}, which was too large to keep in the record and is now "
+                    f"{entry['key']} named {entry['path']}, of which the record has no copy, and which is now "
                     f"missing or changed. Put the file with SHA-256 {entry['sha256']} there."
                 )
             with source.open("rb") as file:

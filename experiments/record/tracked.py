@@ -11,8 +11,10 @@ from typing import Any
 import tomli_w
 
 import rbdo
+from experiments.campaigns.provenance import Provenance
 from experiments.campaigns.source import source_digest
 from experiments.record.inputs import log_inputs
+from experiments.record.loaded import log_loaded
 from experiments.report.page import Report, render, sections_to_json
 from experiments.study.schema import Origin, Study
 from rbdo.environment.site_file import to_toml
@@ -66,12 +68,14 @@ class TrackedRun:
     def __init__(self, recorder: Recorder, workspace: Workspace, study: Study, progress: Callback) -> None:
         self.recorder, self.workspace, self.study, self.progress = recorder, workspace, study, progress
         self.warnings: list[str] = []
+        self.loaded: set[Provenance] = set()  # what the user's code read, which a kind adds as it learns of it
+        self._inputs: dict[str, Any] | None = None
         self._resolved = without_passwords(tomli_w.dumps(study.resolved()))
         recorder.log_artifact("study.toml", self._resolved)
 
     def log_study(self, files: Mapping[str, Path], given: tuple[dict[str, Any], Origin] | None = None) -> None:
         self.recorder.log_params(self.study.resolved())
-        log_inputs(self.recorder, files, given)
+        self._inputs = log_inputs(self.recorder, files, given)
         if self.study.site:
             self.recorder.log_artifact("site.toml", to_toml(self.study.site.model))
 
@@ -91,7 +95,9 @@ class TrackedRun:
         """A child run for a step of this study."""
         with self.recorder.child(name, kind, study_tags(self.study), step=True) as recorder:
             recorder.log_params({"seed": self.study.seed, **params})
-            yield TrackedRun(recorder, self.workspace, self.study, self.progress)
+            step = TrackedRun(recorder, self.workspace, self.study, self.progress)
+            step.loaded = self.loaded
+            yield step
 
     @contextmanager
     def part(self, study: Study, earlier_runs: Mapping[str, str] = {}) -> Iterator["TrackedRun"]:
@@ -100,8 +106,12 @@ class TrackedRun:
             tracked = TrackedRun(recorder, self.workspace, study, self.progress)
             tracked.log_study(study.input_files())
             yield tracked
+            self.loaded |= tracked.loaded
 
     def finish(self, report: Report) -> None:
+        if self._inputs is not None:
+            for caveat in log_loaded(self.recorder, self._inputs, Provenance.joined(self.loaded)):
+                self.warn(caveat)
         for figure in report.figures():
             self.recorder.log_artifact(f"plots/{figure.name}.png", figure.png)
         provenance = {"run": self.recorder.run_id, **versions()}

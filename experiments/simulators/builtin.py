@@ -28,6 +28,8 @@ class BuiltInSimulator(Simulator):
     reduction: Reduction
     version: str = field(default_factory=source_digest)
 
+    rechecks_fingerprint = True
+
     def fingerprint(self) -> Any:
         structure = {key: np.asarray(value).tolist() for key, value in asdict(self.structure).items()}
         settings = {key: repr(value) for key, value in self.settings.items()}

@@ -1,15 +1,17 @@
 """The keys that say where costly calls run, and that name a user's Python function."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, ValidationInfo
 
-from experiments.campaigns.cluster import ClusterPool
+from experiments.campaigns.cluster import WORKER_WAIT, ClusterPool
 from experiments.campaigns.executor import Pool
-from experiments.campaigns.slots import LocalPool, usable_cores
+from experiments.campaigns.slots import ON_CLUSTER, LocalPool, usable_cores
 from experiments.simulators.python_model import PythonModel
 from experiments.study.schema import Positive, Section, existing_file, origin_of
+from experiments.study.trust import withholds
 
 
 def _function_reference(reference: Any, info: ValidationInfo) -> str:
@@ -36,13 +38,18 @@ class ExecutionKeys(Section):
     )
     scheduler: str | None = Field(default=None, description="Address of a Dask scheduler, to run on its cluster.")
     timeout: Positive | None = Field(default=None, description="Seconds after which a simulation counts as hung.")
+    worker_wait: Positive | None = Field(
+        default=None, description=f"Seconds to wait while the cluster has no workers; by default {WORKER_WAIT:g}."
+    )
 
     def pool(self, usual_timeout: float | None = None) -> Pool:
         timeout = self.timeout or usual_timeout
-        if self.scheduler:
-            return ClusterPool(self.scheduler, timeout)
+        # A sweep's point would wait for ever for the cluster's threads that the points themselves hold.
+        if self.scheduler and self.scheduler != os.environ.get(ON_CLUSTER):
+            return ClusterPool(self.scheduler, timeout, self.worker_wait or WORKER_WAIT)
         return LocalPool(self.workers or usable_cores(), timeout)
 
     def check_scheduler(self) -> None:
-        if self.scheduler:
+        # A scheduler can make its clients run code.
+        if self.scheduler and not withholds(f"call the Dask scheduler at {self.scheduler}"):
             ClusterPool(self.scheduler).connect().close()

@@ -17,6 +17,8 @@ class FinishedOutputs(Simulator):
     skip: float
     reduction: Reduction
 
+    rechecks_fingerprint = True
+
     def fingerprint(self) -> Any:
         return ["outputs", self.skip, self.reduction.fingerprint()]
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from experiments.campaigns.provenance import current_digest
 from experiments.campaigns.tasks import Result, SimulationError, Simulator, Task
 from experiments.simulators.programs import case_folder, run_program
 from experiments.simulators.reduction import Reduction, turbine_identity
@@ -14,7 +15,6 @@ from rbdo.formats.openfast_deck import InputFile, files_of_deck
 from rbdo.loads.openfast_input import SupportInput
 from rbdo.turbine.definition import load_turbine
 from rbdo.turbine.rotor import operating_point
-from tracking.audit.seal import file_digest
 
 # The files that a case changes: the main file's key for each, and the switch that says it is used.
 _MODULES = {
@@ -44,9 +44,11 @@ class OpenFastSimulator(Simulator):
     reduction: Reduction
     support: SupportInput | None = None  # in place of the deck's own
 
+    rechecks_fingerprint = True
+
     def fingerprint(self) -> Any:
         files = [*files_of_deck(self.deck), self.program, self.turbsim_input, self.turbsim_program]
-        digests = [file_digest(path) for path in files if path is not None]
+        digests = [current_digest(path) for path in files if path is not None]
         digests += list(self.support.files.values()) if self.support else []
         return [
             "openfast",

@@ -1,5 +1,6 @@
 """Runs external programs, each case in a folder of its own."""
 
+import os
 import shutil
 import subprocess
 import tempfile
@@ -36,9 +37,13 @@ def run_program(arguments: Sequence[str | Path], folder: Path) -> str:
     """Run with no shell, so that every value stays one argument. Returns the standard output."""
     name = Path(arguments[0]).stem
     output, errors = folder / f"{name}.stdout.log", folder / f"{name}.stderr.log"
+    # Python would take a helper's compiled code for current after an edit that keeps its size and second.
+    environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "1"}
     try:
         with output.open("wb") as out, errors.open("wb") as err:
-            status = subprocess.run(arguments, cwd=folder, stdin=subprocess.DEVNULL, stdout=out, stderr=err).returncode
+            status = subprocess.run(
+                arguments, cwd=folder, stdin=subprocess.DEVNULL, stdout=out, stderr=err, env=environment
+            ).returncode
     except OSError as error:
         raise SimulationError(f"{arguments[0]} cannot be started: {error.strerror}") from None
     printed = output.read_text(errors="replace")

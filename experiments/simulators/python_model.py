@@ -4,72 +4,186 @@ import ast
 import inspect
 import sys
 import types
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from hashlib import sha256
+from importlib.machinery import PathFinder
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
+from experiments.campaigns.provenance import Provenance, current_digest
 from experiments.campaigns.tasks import Result, Simulator, Task
 from experiments.simulators.reduction import Reduction
-from experiments.study.python_source import local_imports, parse_python
+from experiments.simulators.user_imports import UserImports, is_installed
+from experiments.simulators.user_reads import MOST_FILES, UserReads
+from experiments.study.python_source import (
+    bound_names,
+    files_of_module,
+    imported_names,
+    local_imports,
+    parse_python,
+    written_signature,
+)
+from experiments.study.trust import withholds
 from rbdo.errors import InputError, suggest
-from rbdo.formats.text import read_text
-from tracking.audit.seal import file_digest
+from rbdo.formats.text import read_bytes, read_text
+
+MIRROR_MARK = ".rbdo-mirror"  # in the folder under which a replay lays out the record's files
+
+# These open files in compiled code, where Python does not see it.
+_UNSEEN_READERS = {"h5py", "h5netcdf", "netCDF4", "xarray", "pyarrow", "polars", "duckdb"}
+
+
+def _library_version(name: str) -> list[str | None]:
+    """What tells one copy of a module that lies elsewhere from another, without importing it."""
+    spec = PathFinder.find_spec(name)
+    if spec is None or spec.origin is None:
+        return []
+    if not is_installed(spec.origin):
+        return [spec.origin]
+    folder = Path(spec.origin).parents[1] if spec.submodule_search_locations else Path(spec.origin).parent
+    return [current_digest(spec.origin), *sorted(path.name for path in folder.glob(f"{name.lower()}-*.dist-info"))]
 
 
 @dataclass(frozen=True)
 class PythonModel:
-    """It carries its source, so that what runs is what was hashed, on any machine."""
+    """It carries its source and that of its `helpers`, so that what runs is what was hashed.
+
+    `neighbours` are the names under which it imports those, and `libraries` the versions of its other imports.
+    """
 
     path: Path
     name: str
     source: str
+    helpers: dict[Path, bytes] = field(default_factory=dict)
+    neighbours: tuple[str, ...] = ()
+    libraries: dict[str, list[str | None]] = field(default_factory=dict)
 
     @classmethod
     def read(cls, path: Path, name: str) -> "PythonModel":
         """Check that the file defines the name, without running it."""
         source = read_text(path)
         tree = parse_python(path, source)
-        functions = [node.name for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
-        assigned = [
-            node.id for node in ast.walk(tree) if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
-        ]
-        imported = [node.asname or node.name for node in ast.walk(tree) if isinstance(node, ast.alias)]
-        if name not in (*functions, *assigned, *imported) and "*" not in imported:
+        if not {name, "*"} & set(bound_names(tree)):
+            functions = [node.name for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
             raise InputError(f"{path} has no function {name}. {suggest(name, functions)}")
-        return cls(path, name, source)
+        helpers = {file.resolve(): read_bytes(file) for file in local_imports(path)}
+        neighbours, others = set[str](), set[str]()
+        for module in imported_names([path, *helpers]):
+            top = module.partition(".")[0]
+            is_regular = {path.parent / f"{top}.py", path.parent / top / "__init__.py"} - {path}
+            is_beside = is_regular & set(files_of_module(module, path.parent))
+            (neighbours if is_beside else others).add(top)
+        libraries = {top: _library_version(top) for top in others - neighbours - sys.stdlib_module_names}
+        return cls(path, name, source, helpers, tuple(sorted(neighbours)), libraries)
+
+    def __str__(self) -> str:
+        return f"{self.path.name}:{self.name}"
 
     def fingerprint(self) -> Any:
-        return [self.name, self.source, [file_digest(path) for path in local_imports(self.path)]]
+        return [
+            self.name,
+            self.source,
+            [sha256(source).hexdigest() for source in self.helpers.values()],
+            self.libraries,
+        ]
+
+    def signature(self) -> inspect.Signature | None:
+        """None where only running the file would tell."""
+        return written_signature(parse_python(self.path, self.source), self.name)
+
+
+class UserCode:
+    """A model in this process. Load it and call it within `with`, which gives it its imports and follows its reads.
+
+    `depends_on` are the files that the study says it reads.
+    """
+
+    def __init__(self, model: PythonModel, depends_on: Collection[Path] = ()) -> None:
+        self.model, self._depends_on = model, depends_on
+        self._hashed = {str(path) for path in (model.path, *model.helpers, *depends_on)}
+        mirror = next((folder for folder in model.path.parents if (folder / MIRROR_MARK).exists()), None)
+        self._imports = UserImports(model.path.parent, model.neighbours, model.helpers, mirror)
+        self._reads = UserReads(model.path, self._imports.files)
+
+    def __enter__(self) -> None:
+        self._imports.__enter__()
+        self._reads.__enter__()
+
+    def __exit__(self, *exception: object) -> None:
+        self._reads.__exit__()
+        self._imports.__exit__()
 
     def load(self) -> Callable[..., Any]:
-        if str(self.path.parent) not in sys.path:
-            sys.path.append(str(self.path.parent))
-        module = types.ModuleType(f"_rbdo_model_{self.path.stem}")
-        module.__file__ = str(self.path)
-        sys.modules[module.__name__] = module
-        exec(compile(self.source, str(self.path), "exec"), module.__dict__)
-        function: Callable[..., Any] = getattr(module, self.name)
+        """This is the one place where a user's Python is run."""
+        model = self.model
+        if withholds(f"load {model}"):
+            return self._stand_in()
+        module = types.ModuleType(f"_rbdo_model_{model.path.stem}")
+        module.__file__ = str(model.path)
+        self._imports.add(module)
+        exec(compile(model.source, str(model.path), "exec"), module.__dict__)
+        function: Callable[..., Any] = getattr(module, model.name)
         return function
 
+    def _stand_in(self) -> Callable[..., Any]:
+        def refuse(**inputs: Any) -> NoReturn:
+            raise PermissionError("checking this study would run it. Read it, and add --allow-code if you trust it.")
 
-def call_by_name(function: Callable[..., Any], values: Mapping[str, Any], optional: Mapping[str, Any] = {}) -> Any:
-    """Pass the values that the function has parameters for. `optional` ones go only to a parameter of their name."""
-    parameters = inspect.signature(function).parameters
-    takes_all = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
-    chosen = {name: value for name, value in values.items() if takes_all or name in parameters}
-    return function(**{name: value for name, value in optional.items() if name in parameters} | chosen)
+        refuse.__signature__ = self.model.signature()  # type: ignore[attr-defined]
+        return refuse
+
+    def provenance(self) -> Provenance:
+        """What it has loaded so far, besides the model's own sources and `depends_on`."""
+        files = {file for file in (*self._imports.files.items(), *self._reads.files()) if file[0] not in self._hashed}
+        blind_spots = [f"uses {name}" for name in _UNSEEN_READERS.intersection(self.model.libraries)]
+        if self._reads.starts_programs:
+            blind_spots.append("starts other programs")
+        if self._reads.reads_too_many:
+            blind_spots.append(f"reads more than {MOST_FILES} files")
+        caveats = {
+            f"{self.model} {reason}, so the files that its results rest on cannot all be known. Name them under "
+            "depends_on, or an edit to one may go unnoticed."
+            for reason in blind_spots
+            if not self._depends_on
+        }
+        return Provenance(frozenset(files), frozenset(caveats))
 
 
-def check_parameters(function: Callable[..., Any], model: PythonModel, names: list[str]) -> None:
-    for parameter in inspect.signature(function).parameters.values():
+def taken_inputs(signature: inspect.Signature, model: PythonModel, names: Sequence[str]) -> list[str]:
+    """Those of `names` that the function has parameters for. Raises `InputError` if it needs another."""
+    parameters = signature.parameters.values()
+    for parameter in parameters:
+        if parameter.kind is parameter.POSITIONAL_ONLY and parameter.name in names:
+            raise InputError(f"{model} takes {parameter.name} by position only, but gets it by name. Remove the /.")
         starred = parameter.kind in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
         if not starred and parameter.default is parameter.empty and parameter.name not in names:
             raise InputError(
-                f"{model.path.name}:{model.name} takes {parameter.name}, which is not among its inputs. "
-                f"{suggest(parameter.name, names)}"
+                f"{model} takes {parameter.name}, which is not among its inputs. {suggest(parameter.name, names)}"
             )
+    takes_all = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
+    return [name for name in names if takes_all or name in signature.parameters]
+
+
+def defaulted_parameters(signature: inspect.Signature, names: Collection[str]) -> list[str]:
+    """The parameters that none of `names` fills."""
+    return [name for name, each in signature.parameters.items() if each.default is not each.empty and name not in names]
+
+
+def refuse_misspelt(model: PythonModel, defaulted: Collection[str], inputs: Collection[str]) -> None:
+    """An input that differs from a parameter only in its letter case or its separators was meant for it."""
+
+    def letters(name: str) -> str:
+        return "".join(filter(str.isalnum, name.casefold()))
+
+    for name in inputs:
+        for parameter in defaulted:
+            if letters(name) == letters(parameter):
+                raise InputError(
+                    f"{model} takes {parameter}, but the study has {name}, which would leave it at its default. "
+                    "Spell the two alike."
+                )
 
 
 @dataclass(frozen=True)
@@ -79,16 +193,44 @@ class PythonSimulator(Simulator):
     reduction: Reduction = Reduction()
     depends_on: list[Path] = field(default_factory=list)
 
+    rechecks_fingerprint = True
+
     def fingerprint(self) -> Any:
-        files = [file_digest(path) for path in self.depends_on]
+        files = [[path.name, current_digest(path)] for path in self.depends_on]
         return ["python", self.model.fingerprint(), files, self.reduction.fingerprint()]
 
+    def location(self) -> str:
+        return str(self.model.path.parent)
+
+    def input_caveats(self, signature: inspect.Signature) -> list[str]:
+        """Raises `InputError` where the function and the inputs do not fit."""
+        names = [*self.input_names, "seed"]
+        taken, defaulted = taken_inputs(signature, self.model, names), defaulted_parameters(signature, names)
+        refuse_misspelt(self.model, defaulted, [name for name in self.input_names if name not in signature.parameters])
+        dropped = [name for name in self.input_names if name not in taken]
+        if not dropped:
+            return []
+        caveat = f"{self.model} does not take these inputs, which only label the results: {', '.join(dropped)}."
+        return [f"{caveat} It keeps its default for {', '.join(defaulted)}." if defaulted else caveat]
+
     @cached_property
-    def _function(self) -> Callable[..., Any]:
-        return self.model.load()
+    def _loaded(self) -> tuple[UserCode, Callable[..., Any], Provenance, list[str]]:
+        code = UserCode(self.model, self.depends_on)
+        with code:
+            function = code.load()
+        signature = inspect.signature(function)
+        caveats = frozenset(self.input_caveats(signature))
+        taken = taken_inputs(signature, self.model, [*self.input_names, "seed"])
+        if "seed" not in signature.parameters and "seed" not in self.input_names:
+            taken = [name for name in taken if name != "seed"]
+        return code, function, Provenance(caveats=caveats), taken
 
     def start(self) -> None:
-        check_parameters(self._function, self.model, [*self.input_names, "seed"])
+        self._loaded  # noqa: B018 - loading must not count against a case's time limit
 
     def simulate(self, task: Task) -> Result:
-        return self.reduction.of_value(call_by_name(self._function, task.inputs, {"seed": task.seed}))
+        code, function, of_inputs, taken = self._loaded
+        values = {"seed": task.seed, **task.inputs}
+        with code:
+            value = function(**{name: values[name] for name in taken if name in values})
+        return replace(self.reduction.of_value(value), provenance=Provenance.joined([code.provenance(), of_inputs]))

@@ -1,6 +1,5 @@
 """From what a simulator returns to the numbers of a campaign's row."""
 
-import hashlib
 import io
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
@@ -8,6 +7,7 @@ from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from experiments.campaigns.provenance import current_digest
 from experiments.campaigns.source import source_digest
 from experiments.campaigns.tasks import Result, SimulationError
 
@@ -92,6 +92,6 @@ class Reduction:
         return self.of_series(series.time[kept], {name: values[kept] for name, values in channels.items()})
 
 
-def turbine_identity(turbine: str | Path) -> str:
+def turbine_identity(turbine: str | Path) -> str | None:
     """A bundled turbine's name, or the hash of its file."""
-    return turbine if isinstance(turbine, str) else hashlib.sha256(turbine.read_bytes()).hexdigest()
+    return turbine if isinstance(turbine, str) else current_digest(turbine)

@@ -30,6 +30,8 @@ _KEEL, _COLUMN = -20.0, 32.0  # a fairlead_position runs from 0 at the keel to 1
 
 
 class OscillatorSimulator(Simulator):
+    rechecks_fingerprint = True
+
     def fingerprint(self) -> Any:
         return ["oscillator", source_digest()]
 
@@ -62,6 +64,8 @@ def steady_rotor_loads(wind_speed: float) -> tuple[float, float]:
 class FloatingSimulator(Simulator):
     wamit: list[Path] = field(default_factory=list)
     length_scale: float = 1.0
+
+    rechecks_fingerprint = True
 
     def fingerprint(self) -> Any:
         return ["oc4-semi", source_digest(), list(map(file_digest, self.wamit)), self.length_scale]

@@ -20,6 +20,7 @@ from pydantic import (
 )
 
 from experiments.study.python_source import local_imports
+from experiments.study.trust import is_trusted
 from rbdo.environment.site import Site
 from rbdo.environment.site_file import bundled_sites, read_site
 from rbdo.errors import InputError, suggest
@@ -127,10 +128,10 @@ def _files_in(value: Any, key: str) -> Iterator[tuple[str, Path]]:
         value = Path(value.rpartition(":")[0])
         yield from ((f"{key}.imports.{i}", path) for i, path in enumerate(local_imports(value)))
     if isinstance(value, Path):
-        yield from [(key, value)] * value.is_file()
+        if value.is_file():
+            yield key, value
     elif isinstance(value, Section | dict | list):
-        pairs = value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else value
-        for name, inner in pairs:
+        for name, inner in enumerate(value) if isinstance(value, list) else dict(value).items():
             yield from _files_in(inner, f"{key}.{name}" if key else str(name))
         if isinstance(value, Section):
             yield from ((f"{key}.files.{i}", path) for i, path in enumerate(value.linked_files()))
@@ -145,14 +146,30 @@ def existing_file(name: Any, info: ValidationInfo) -> Path:
         if "\\" in str(name) or not str(name).isprintable():
             hint = "Write a Windows path with forward slashes."
         raise ValueError(f"names {path}, which does not exist. {hint}")
+    if not (path.is_file() or path.is_dir() or is_trusted()):  # reading a device or a pipe may never end
+        raise ValueError(f"names {path}, which is a device or a pipe. Name a file.")
     return path
 
 
+def _with_their_contents(paths: list[Path]) -> list[Path]:
+    """A folder stands for the files below it, and a Python file brings the modules that it imports."""
+    files = []
+    for path in paths:
+        if path.is_dir():
+            files += [file for file in sorted(path.rglob("*")) if file.is_file() and "__pycache__" not in file.parts]
+        else:
+            files += [path, *local_imports(path)] if path.suffix == ".py" else [path]
+    return list(dict.fromkeys(files))
+
+
 def _as_text(value: Any) -> Any:
-    return str(value).lower() if isinstance(value, bool) else value if isinstance(value, dict | list) else str(value)
+    if isinstance(value, dict | list):
+        return value
+    return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 InputFile = Annotated[Path, BeforeValidator(existing_file)]
+Dependencies = Annotated[list[InputFile], AfterValidator(_with_their_contents)]
 Fraction = Annotated[float, AfterValidator(fraction)]
 Positive = Annotated[float, Field(gt=0)]
 Text = Annotated[str, BeforeValidator(_as_text)]

@@ -13,6 +13,7 @@ from experiments.campaigns.executor import execute, make_tasks
 from experiments.campaigns.tasks import Result, SimulationError, Simulator, Task, digest
 from experiments.jobs import NoValidAnswer, make_job, run_job
 from experiments.kinds import Estimate, Job, kind_of
+from experiments.record.loaded import provenance_of
 from experiments.record.tracked import TrackedRun, versions
 from experiments.report.page import Report
 from experiments.report.spreadsheet import to_csv
@@ -134,7 +135,9 @@ class SweepJob(Job):
         reused = [
             index
             for index, identity in self.identities.items()
-            if identity in finished and workspace.verify(finished[identity].run_id).ok
+            if identity in finished
+            and workspace.verify(finished[identity].run_id).ok
+            and provenance_of(workspace.run(finished[identity].run_id)).is_current()
         ]
         for index in reused:
             self._copy(tracked, index, workspace.run(finished[self.identities[index]].run_id))
@@ -159,6 +162,8 @@ class SweepJob(Job):
                 TrackedRun(recorder, workspace, self.study, tracked.progress).finish(
                     Report(f"Point {index}", failures[index], False)
                 )
+        if self._files:
+            tracked.loaded.update(provenance_of(workspace.run(child.run_id)) for child in children.values())
         table = self._table(children, failures)
         tracked.recorder.log_artifact("results.csv", to_csv(table))
         tracked.recorder.log_metrics(

@@ -55,6 +55,8 @@ class SweepKeys(ExecutionKeys):
                 raise ValueError(f".{key} is {pair}. For a Sobol sample, give a range as [lower, upper].")
         if self.method == "grid" and math.prod(map(len, self.values.values())) > MAX_POINTS:
             raise ValueError(f'spans more than {MAX_POINTS:,} points. Use fewer values, or method = "sobol".')
+        if self.method == "one_at_a_time" and 1 + sum(map(len, self.values.values())) > MAX_POINTS:
+            raise ValueError(f"spans more than {MAX_POINTS:,} points. Use fewer values.")
         return self
 
     def span(self, seed: int, whole: set[str]) -> list[dict[str, Any]]:

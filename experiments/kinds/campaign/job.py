@@ -21,6 +21,7 @@ from experiments.kinds.campaign.setup import set_up
 from experiments.record.tracked import TrackedRun
 from experiments.report.page import Report
 from experiments.report.spreadsheet import to_csv
+from experiments.simulators.python_model import PythonSimulator
 from experiments.study.schema import Origin
 from rbdo.errors import InputError
 from rbdo.loads import validity
@@ -41,6 +42,9 @@ class CampaignJob(Job):
             )
         self.setup = set_up(study, self.cases)
         self.caveats = self.cases.caveats + self.setup.caveats
+        simulator = self.setup.simulator(Path())
+        if isinstance(simulator, PythonSimulator) and (signature := simulator.model.signature()) is not None:
+            self.caveats += simulator.input_caveats(signature)
         study.check_scheduler()
         self.built_in = None
         if study.simulator.openfast and study.simulator.write_structure:
@@ -110,6 +114,7 @@ class CampaignJob(Job):
                 tracked.recorder.log_artifact(f"series/case-{case}-seed-{seed}.parquet", content)
 
         execution = execute(simulator, tasks, pool, scratch, tracked.progress, keep_series)
+        tracked.loaded.add(execution.provenance)
         tracked.progress(Step("Writing the report", 0))
         results, outputs = self._results(tasks, execution, self.n_seeds)
         self._record(tracked, results, execution)
@@ -125,6 +130,7 @@ class CampaignJob(Job):
         simulator = self.setup.simulator(scratch / "cases")
         tasks = self._tasks(simulator, n_cases, n_seeds)
         execution = execute(simulator, tasks, pool, scratch, parent.progress)
+        parent.loaded.add(execution.provenance)
         results, outputs = self._results(tasks, execution, n_seeds)
         for caveat in self._result_caveats(results, outputs, execution):
             parent.warn(caveat)

@@ -6,10 +6,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from experiments.simulators.command import named_files
+from experiments.simulators.command import named_files, whole_word_files, with_imports, with_paths_replaced
 from experiments.simulators.execution import ExecutionKeys, FunctionReference
-from experiments.study.python_source import local_imports
-from experiments.study.schema import Fraction, InputFile, Positive, Section, Text, origin_of
+from experiments.study.schema import Dependencies, Fraction, InputFile, Positive, Section, Text, origin_of
 from experiments.study.turbine import CurveName, TurbineStudy, WaveKeys
 from experiments.study.variables import VariableOrConstant
 from rbdo.environment.wind import GRID_SPACING
@@ -56,7 +55,7 @@ class ProgramKeys(Section):
     output: str | None = Field(
         default=None, description="The file that a command writes; else its last printed line counts."
     )
-    depends_on: list[InputFile] = Field(default=[], description="Data that a function or command reads.")
+    depends_on: Dependencies = Field(default=[], description="Files or folders that a function or command reads.")
     keep_folders: bool = Field(
         default=False, description="Of finished cases too; those of failed ones are always kept."
     )
@@ -69,11 +68,11 @@ class ProgramKeys(Section):
             return words
         origin_of(info).permit(f"the command {shlex.join(map(str, words))}")
         # A case runs in a folder of its own, so a file that the study names gets its full path.
-        return [origin_of(info).command_word(str(word)) for word in words]
+        full_path = origin_of(info).command_word
+        return [with_paths_replaced(full_path(str(word)), full_path) for word in words]
 
     def linked_files(self) -> list[Path]:
-        files = named_files(self.command or [])
-        return files + [module for path in files if path.suffix == ".py" for module in local_imports(path)]
+        return with_imports(named_files(self.command or []))
 
 
 class SimulatorKeys(ProgramKeys):
@@ -112,7 +111,7 @@ class SimulatorKeys(ProgramKeys):
     def linked_files(self) -> list[Path]:
         if not self.openfast:
             return super().linked_files()
-        programs = named_files([self.openfast_program, self.turbsim_program])
+        programs = whole_word_files([self.openfast_program, self.turbsim_program])
         return [*programs, *files_of_deck(self.openfast)[1:], *sorted(self.openfast.parent.glob("*.inp"))]
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from experiments.campaigns.executor import Pool, execute, make_tasks
+from experiments.campaigns.provenance import Provenance
 from experiments.kinds import Estimate, Job
 from experiments.kinds.time_dependent.problem import build_problem, build_simulator
 from experiments.kinds.time_dependent.schema import TimeDependentStudy
@@ -34,6 +35,7 @@ class _Executed:
     def __init__(self, study: TimeDependentStudy, problem: TimeDependentProblem, pool: Pool, folder: Path) -> None:
         self.problem, self.pool, self.folder = problem, pool, folder
         self.simulator, self.cached = build_simulator(study, problem, folder / "cases"), list[tuple[int, int]]()
+        self.loaded: set[Provenance] = set()
         # The other methods make millions of calls, and its closed form costs less than a look in the cache.
         self._direct = study.simulator.model == "oscillator" and study.method != "ak_eco"
 
@@ -51,6 +53,7 @@ class _Executed:
         execution = execute(
             self.simulator, make_tasks(self.simulator, [(row, 1) for row in rows]), self.pool, self.folder
         )
+        self.loaded.add(execution.provenance)
         self.cached.append((len(rows), execution.n_cached))
         for row, result in enumerate(execution.results):
             if result.failure:
@@ -124,6 +127,7 @@ class TimeDependentJob(Job):
             solution = solve(
                 self.problem, simulator, study.method, Settings(**study.ak_eco.model_dump()), **keys, callback=on_step
             )
+        tracked.loaded |= simulator.loaded
         for caveat in solution.caveats:
             tracked.warn(caveat)
         n_cached = simulator.n_cached(solution.n_calls)

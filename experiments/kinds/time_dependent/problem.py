@@ -10,7 +10,7 @@ from experiments.kinds.time_dependent.schema import ConstraintKeys, TimeDependen
 from experiments.simulators.command import CommandSimulator, check_placeholders
 from experiments.simulators.execution import read_model
 from experiments.simulators.programs import find_program
-from experiments.simulators.python_model import PythonSimulator
+from experiments.simulators.python_model import PythonSimulator, refuse_misspelt
 from experiments.simulators.reduction import Reduction
 from experiments.simulators.spectral import INPUTS, FloatingSimulator, OscillatorSimulator
 from rbdo.arrays import Array
@@ -75,6 +75,7 @@ def _inputs(study: TimeDependentStudy, thresholds: set[str], states: list[str]) 
         return [name for name in known if name in taken]
     if keys.python:
         function = PythonFunction(read_model(keys.python), [*known, *states, "seed"])
+        refuse_misspelt(function.source, function.defaulted, set(known) - thresholds - set(function.names))
         if not keys.inputs and not function.takes_all:
             return [name for name in known if name in function.names]
     behind = {name for variable in study.variables.values() for name in variable.conditional().given}
