@@ -1,97 +1,98 @@
 """Runs a study again from its record alone, and finds what differs."""
 
-import math
 import tempfile
 import tomllib
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
-
-import numpy as np
-import pandas as pd
+from typing import Any, Literal
 
 from experiments.jobs import NoValidAnswer, run_job
+from experiments.record.differences import Differences
 from experiments.record.inputs import NeedsConsent, RestoredOrigin, read_index
+from experiments.record.tracked import versions
 from experiments.runner import prepare_keys
-from experiments.study.schema import artifact_of
 from rbdo.errors import InputError
 from rbdo.progress import Callback, silent
 from tracking import RunRecord, Workspace
 from tracking.records import REPLAY_OF, STEP
 from tracking.workspace import Place
 
-# These tell of the effort, which the cache changes, and not of the result.
-_EFFORT = ("n_calls", "n_cached", "n_resumed", "seconds", "simulation_seconds")
+_PRODUCT = "wind-rbdo"
+_INTACT = "The record is intact: the run and all that it rests on match their seals."
 
-Compared = Iterator[str | None]  # for each result, how it differs
+Cause = Literal["none", "changed_model", "changed_libraries", "not_reproducible"]
 
 
 @dataclass(frozen=True)
 class Replay:
-    """`differences` are in the results. `changes` are in versions and defaults, and may explain them."""
+    """What the replay of an intact record found. A broken one is never replayed: it raises `BrokenRecord`.
+
+    Parameters
+    ----------
+    run_id, replay_id : the run, and the new run that replayed it
+    n_compared : how many metrics, columns and files were compared
+    differences : in the results
+    changes : in versions, defaults and caveats, which may explain them
+    cause : of the differences: another wind-rbdo, other libraries, or else something that the record does not hold
+    explanation : the cause in words, with what to do
+    """
 
     run_id: str
     replay_id: str
     n_compared: int
     differences: list[str]
     changes: list[str]
+    cause: Cause
+    explanation: str
 
 
 def _on_this_machine(keys: Any) -> Any:
     """A record does not get to say which cluster is called."""
+    if isinstance(keys, list):
+        return [_on_this_machine(item) for item in keys]
     if not isinstance(keys, dict):
-        return [_on_this_machine(each) for each in keys] if isinstance(keys, list) else keys
+        return keys
     return {key: _on_this_machine(value) for key, value in keys.items() if key.rpartition(".")[2] != "scheduler"}
 
 
-def _tables(before: str, after: str, name: str, tolerance: float) -> Compared:
-    old, new = (pd.read_csv(path) for path in (before, after))
-    for column in old.select_dtypes("number").columns.difference(_EFFORT).difference(["run_id"]):
-        if column not in new or len(old) != len(new) or new[column].dtype.kind not in "biuf":
-            yield f"{name} no longer has {len(old)} numbers in {column}."
-            continue
-        scale = np.abs(old[column].replace([np.inf, -np.inf], np.nan)).fillna(0).max()
-        apart = ~np.isclose(old[column], new[column], tolerance, 1e-3 * tolerance * scale, equal_nan=True)
-        yield f"{name} differs in {apart.sum()} of {len(old)} rows of {column}." if apart.any() else None
-
-
-def _compare(old: RunRecord, new: RunRecord, tolerance: float, place: str = "") -> Compared:
-    yield None if old.status == new.status else f"{place}The status was {old.status}, and is {new.status}."
-    for key in sorted(set(old.metrics) - set(_EFFORT)):
-        before, after = old.metrics[key], new.metrics.get(key)
-        same = after is not None and (
-            math.isclose(before, after, rel_tol=tolerance, abs_tol=1e-300) or (before != before and after != after)
-        )
-        yield (
-            None
-            if same
-            else f"{place}{key} was {before:.10g}, and is {'missing' if after is None else f'{after:.10g}'}."
-        )
-    for name in (name for name in old.artifacts if name.endswith(".csv") and "/" not in name):
-        if name in new.artifacts:
-            yield from _tables(old.artifacts[name], new.artifacts[name], f"{place}{name}", tolerance)
-        else:
-            yield f"{place}{name} is missing."
-    parts = {child.name: child for child in new.children}
-    for child in (child for child in old.children if STEP not in child.tags and child.seal):
-        if child.name in parts:
-            yield from _compare(child, parts[child.name], tolerance, f"{child.name}: ")
-        else:
-            yield f"The child run {child.name} is missing."
-
-
 def _changes(old: RunRecord, new: RunRecord, restored: Path) -> list[str]:
-    versions = [
+    changes = [
         f"{name} was {number}, and is {new.versions.get(name, 'gone')}."
         for name, number in old.versions.items()
         if new.versions.get(name) != number
     ]
-    return versions + [
+    changes += [
         f"The key {key} was {value}, and is {now}."
         for key, value in old.params.items()
-        if (now := new.params.get(key, "not set")) != value and restored.name not in now
+        if (now := new.params.get(key, "not set")) != value and restored.parent.name not in now
     ]
+    caveats = (text.replace(str(restored), "") for text in new.warnings)
+    return changes + [
+        f"The replay has a caveat that the run had not: {text}" for text in caveats if text not in old.warnings
+    ]
+
+
+def _other_release(old: RunRecord) -> str | None:
+    before, now = old.versions.get(_PRODUCT, "of an unknown version"), versions()[_PRODUCT]
+    return None if before == now else f"It was made by {_PRODUCT} {before}, and this is {now}."
+
+
+def _cause(old: RunRecord, new: RunRecord) -> tuple[Cause, str]:
+    """Of results that differ."""
+    if other_release := _other_release(old):
+        return "changed_model", (
+            f"{_INTACT} {other_release} So the differences are put down to a model or a default that was corrected or "
+            "changed between the two. Look them up in the upgrade notes, and review what was decided on the run."
+        )
+    if libraries := [name for name, number in old.versions.items() if new.versions.get(name) != number]:
+        return "changed_libraries", (
+            f"{_INTACT} {_PRODUCT} is the same, but not {', '.join(libraries)}. Replay it with the recorded versions "
+            "to tell whether those explain the differences."
+        )
+    return "not_reproducible", (
+        f"{_INTACT} The code and the libraries are the same too, so the result hangs on something that the record "
+        "does not hold, such as another program, the environment or the processor."
+    )
 
 
 def replay(
@@ -104,11 +105,13 @@ def replay(
 ) -> Replay:
     """The replay is recorded as a run. Earlier runs that the study names are taken from the record as they are."""
     workspace = workspace if isinstance(workspace, Workspace) else Workspace(workspace)
-    old = workspace.run(workspace.intact(run)[-1].run_id)
+    old = workspace.sealed(run)
     if STEP in old.tags:
         raise InputError(f"Run {old.label} is a step of a study. Replay its parent, {old.parent_run_id}.")
+    if "study.toml" not in old.artifacts:
+        raise InputError(f"Run {old.label} holds no study, so it cannot be replayed.")
     index = read_index(old)
-    keys = index.get("study") or tomllib.loads(artifact_of(old, "study.toml").read_text(encoding="utf-8"))
+    keys = index.get("study") or tomllib.loads(old.read("study.toml").decode())
     with tempfile.TemporaryDirectory(prefix="rbdo-replay-", ignore_cleanup_errors=True) as scratch:
         folder = Path(scratch).resolve()
         fresh = Workspace(workspace.store.location, afresh=folder / "scratch")
@@ -125,7 +128,13 @@ def replay(
                 f"its artifacts under inputs/ (see `rbdo show {old.run_id[:8]}`), and add --allow-code if you trust "
                 "them."
             ) from None
-        compared = list(_compare(old, new, tolerance))
-        return Replay(
-            old.run_id, new.run_id, len(compared), [each for each in compared if each], _changes(old, new, folder)
-        )
+        except InputError as error:
+            if other_release := _other_release(old):
+                raise InputError(f"{error}\n{_INTACT} {other_release} This one refuses its study.") from None
+            raise
+        outcomes = list(Differences(tolerance, str(origin.folder)).of_runs(old, fresh.sealed(new.run_id)))
+    differences = [outcome for outcome in outcomes if outcome]
+    cause, explanation = _cause(old, new) if differences else ("none", _INTACT)
+    return Replay(
+        old.run_id, new.run_id, len(outcomes), differences, _changes(old, new, origin.folder), cause, explanation
+    )

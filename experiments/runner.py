@@ -39,10 +39,30 @@ def run(
     workspace: Workspace | str | os.PathLike[str] | None = None,
     progress: Callback = silent,
 ) -> RunRecord:
-    """Run a study file, a bundled study or a dictionary of study keys, and return its record.
+    """Run a study, and record it as `rbdo run` does.
 
-    `settings` override dotted keys. Raises `rbdo.errors.InputError` for bad input, and
-    `NoValidAnswer` where the command line would exit with 3.
+    Parameters
+    ----------
+    study : a study file, a bundled study's name, or a dictionary of study keys
+    settings : values by dotted key, which override the study's, as in {"variables.R.mean": 300}
+    workspace : where the run is kept, or its folder or address; by default that of `tracking.Workspace()`
+    progress : called with each `rbdo.progress.Step` of the work
+
+    Returns
+    -------
+    The sealed run, with its metrics, caveats, artifacts and children.
+
+    Raises
+    ------
+    rbdo.errors.InputError : a key or a file is wrong; the message gives the place and the remedy
+    NoValidAnswer : it ran and was recorded, but has no answer to rely on
+    tracking.BrokenRecord : an earlier run that it names is not as it was sealed
+    tracking.WorkspaceError : the workspace cannot be used
+
+    Examples
+    --------
+    >>> record = experiments.run("resistance-load", {"method": "form"})
+    >>> record.metrics["beta"], record.warnings
     """
     workspace = workspace if isinstance(workspace, Workspace) else Workspace(workspace)
     return run_job(prepare(study, settings, workspace), workspace, progress)

@@ -1,21 +1,36 @@
 """Shows a run's inputs and its model in the MLflow UI. The sealed record is the run's own tags and artifacts."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from tracking.records import MODEL, RunRecord
 
+_MOST_DATASETS = 20
+_DIGEST_LENGTH = 36  # all that MLflow holds
 
-def link_datasets(client: Any, record: RunRecord) -> None:
+
+def link_datasets(client: Any, record: RunRecord, hashes: Mapping[str, str], stored_ids: Mapping[str, str]) -> None:
+    """Each with a source that `mlflow.data.get_source` loads: an earlier run, a file's copy, or else its place.
+
+    `hashes` are those of the run's artifacts by name, and `stored_ids` are MLflow's ids of the earlier runs.
+    """
     from mlflow.entities import Dataset, DatasetInput
 
-    sources = {key: (value, f"sha256:{value}") for key, value in record.input_files.items()}
-    sources |= {key: (value, f"runs:/{value}") for key, value in record.earlier_runs.items()}
-    # MLflow's digest holds 36 characters, so the whole hash is the source.
-    datasets = [Dataset(key, value[:32], "local", json.dumps({"uri": uri})) for key, (value, uri) in sources.items()]
-    if datasets:
-        client.log_inputs(record.stored_id, [DatasetInput(dataset, []) for dataset in datasets[:20]])
+    copies = {sha256: name for name, sha256 in hashes.items()}
+    sources = {key: (run, f"runs:/{stored_ids.get(run, run)}") for key, run in record.earlier_runs.items()}
+    for key, sha256 in record.input_files.items():
+        if sha256 in copies:
+            sources[key] = sha256, f"runs:/{record.stored_id}/{copies[sha256]}"
+        elif (path := Path(record.params.get(key, ""))).is_absolute():
+            sources[key] = sha256, path.as_uri()
+    inputs = [
+        DatasetInput(Dataset(key, digest[:_DIGEST_LENGTH], "local", json.dumps({"uri": uri})), [])
+        for key, (digest, uri) in sources.items()
+    ]
+    if inputs:
+        client.log_inputs(record.stored_id, inputs[:_MOST_DATASETS])
 
 
 def link_model(client: Any, experiment_id: str, stored_id: str, folder: Path) -> None:

@@ -1,7 +1,6 @@
 """Writes one run, and seals it."""
 
 import json
-import math
 import threading
 import time
 from collections.abc import Mapping
@@ -12,15 +11,18 @@ from typing import Any
 
 from tracking import links
 from tracking.audit import seal
-from tracking.errors import without_passwords
 from tracking.liveness import HEARTBEAT_SECONDS, this_process
+from tracking.passwords import without_passwords
 from tracking.records import (
+    DEFINING_TAGS,
+    DEFINITION,
     HEARTBEAT,
     KIND,
     PARENT,
     PROCESS,
     SEAL,
     STEP,
+    USER,
     VERDICT,
     WARNING,
     History,
@@ -30,7 +32,7 @@ from tracking.records import (
     safe_key,
     stored_number,
 )
-from tracking.stores.base import Store, files_under, write_artifact
+from tracking.stores.base import Store, files_under
 
 _LONGEST_VALUE = 5000
 _FLUSH_SECONDS = 2.0
@@ -38,30 +40,40 @@ _FLUSH_SECONDS = 2.0
 
 def _text(value: Any) -> str:
     """MLflow would cut a long value with no sign of it, and PostgreSQL refuses a NUL."""
+    value = without_passwords(value)
     text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
-    text = without_passwords(text).replace("\0", "\ufffd").encode(errors="backslashreplace").decode()
+    text = text.replace("\0", "\ufffd").encode(errors="backslashreplace").decode()
     if len(text) <= _LONGEST_VALUE:
         return text
     return f"{text[: _LONGEST_VALUE - 100]}… (cut; sha256 {seal.digest(text.encode())})"
+
+
+def _latest(rows: list[tuple[int, int, float]]) -> float:
+    """As MLflow picks it. No two rows have both step and time in common."""
+    _, _, value = max(rows)
+    return value
 
 
 class Recorder:
     """A running MLflow run. As a context manager it ends with a true status and a seal, whatever happens.
 
     The seal is of what was written through it, so a change from outside shows even if it comes before the end.
+    `seals` are those of earlier runs as they were when they were read, by run id.
     """
 
-    def __init__(self, store: Store, experiment_id: str, name: str, kind: str, tags: Mapping[str, str]) -> None:
-        self.store, self.client, self.experiment_id = store, store.client, experiment_id
-        stored = {safe_key(key): _text(value) for key, value in {**tags, KIND: kind, PROCESS: this_process()}.items()}
+    def __init__(
+        self, store: Store, experiment_id: str, name: str, kind: str, tags: Mapping[str, str], seals: Mapping[str, str]
+    ) -> None:
+        self.store, self.client, self.experiment_id, self._seals = store, store.client, experiment_id, seals
+        tags = {**tags, KIND: kind, USER: store.user, PROCESS: this_process()}
+        stored = {safe_key(key): _text(value) for key, value in tags.items()}
         started, name = now(), _text(name)[:240]
         self.run_id: str = self.client.create_run(experiment_id, started, stored, name).info.run_id
         self._written = RunRecord(self.run_id, name, "RUNNING", started, None, tags=stored, stored_id=self.run_id)
-        self._repository = store.repository(self.run_id)
         self._history: History = {}
         self._artifacts: dict[str, str] = {}
         self._pending: list[tuple[str, float, int, int]] = []
-        self._flushed, self._n_warnings, self._valid = time.monotonic(), 0, True
+        self._flushed, self._valid = time.monotonic(), True
         self._ended = threading.Event()
 
     def __enter__(self) -> "Recorder":
@@ -89,22 +101,28 @@ class Recorder:
                 raise
 
     def _seal(self, status: str) -> None:
-        written, rests_on = self._written, dict[str, str | None]()
+        written = self._written
+        self.set_tags(
+            {DEFINITION: json.dumps({key: written.tags[key] for key in DEFINING_TAGS if key in written.tags})}
+        )
         written.status, written.end_time = status, now()
-        for key, rows in self._history.items():
-            written.metrics[key] = max(rows, key=lambda row: (*row[:2], 0 if math.isnan(row[2]) else row[2]))[2]
-        for run_id in written.earlier_runs.values():
-            rests_on[run_id] = next((each.seal for each in self.store.read_runs(run_id, deleted=True)), None)
+        written.metrics = {key: _latest(rows) for key, rows in self._history.items()}
+        earlier = self.store.runs_by_id(list(written.earlier_runs.values()))
+        rests_on: dict[str, str | None] = dict.fromkeys(written.earlier_runs.values())
+        rests_on |= {run_id: self._seals.get(run_id, record.seal) for run_id, record in earlier.items()}
         rests_on |= {child.run_id: child.seal for child in self.store.read_runs(parents=[self.run_id]) if child.seal}
-        links.link_datasets(self.client, written)
+        stored_ids = {run_id: record.stored_id for run_id, record in earlier.items()}
+        links.link_datasets(self.client, written, self._artifacts, stored_ids)
         manifest = seal.encode({**seal.describe(written, self._history, self._artifacts), "rests_on": rests_on})
-        write_artifact(self._repository, seal.MANIFEST, manifest)
+        self.store.write_artifact(self.run_id, seal.MANIFEST, manifest)
         self.client.set_tag(self.run_id, SEAL, seal.digest(manifest))
         self.client.set_terminated(self.run_id, status, written.end_time)
 
-    def child(self, name: str, kind: str, tags: Mapping[str, str], *, step: bool) -> "Recorder":
+    def child(
+        self, name: str, kind: str, tags: Mapping[str, str], *, step: bool, seals: Mapping[str, str] = {}
+    ) -> "Recorder":
         tags = {**tags, PARENT: self.run_id, **({STEP: "true"} if step else {})}
-        return Recorder(self.store, self.experiment_id, name, kind, tags)
+        return Recorder(self.store, self.experiment_id, name, kind, tags, {**self._seals, **seals})
 
     def log_params(self, settings: Mapping[str, Any]) -> None:
         from mlflow.entities import Param
@@ -125,10 +143,11 @@ class Recorder:
         for name, value in metrics.items():
             key, number = safe_key(name), stored_number(float(value))
             rows = self._history.setdefault(key, [])
-            last_step, last_time = rows[-1][:2] if rows else (-1, 0)
-            # A later time breaks the tie between two values at one step.
-            rows.append((last_step + 1 if step is None else int(step), max(now(), last_time + 1), number))
-            self._pending.append((key, number, rows[-1][1], rows[-1][0]))
+            last_step, last_time, _ = rows[-1] if rows else (-1, 0, 0.0)
+            this_step = last_step + 1 if step is None else int(step)
+            this_time = max(now(), last_time + 1)  # a later time breaks the tie between two values at one step
+            rows.append((this_step, this_time, number))
+            self._pending.append((key, number, this_time, this_step))
         if time.monotonic() - self._flushed > _FLUSH_SECONDS:
             self.flush()
 
@@ -141,7 +160,7 @@ class Recorder:
 
     def log_artifact(self, name: str, content: str | bytes) -> None:
         encoded = content.encode() if isinstance(content, str) else content
-        write_artifact(self._repository, name, encoded)
+        self.store.write_artifact(self.run_id, name, encoded)
         self._artifacts[name] = seal.digest(encoded)
 
     def log_model(self, folder: Path) -> None:
@@ -151,8 +170,7 @@ class Recorder:
         links.link_model(self.client, self.experiment_id, self.run_id, folder)
 
     def warn(self, message: str) -> None:
-        self._n_warnings += 1
-        self.set_tags({f"{WARNING}{self._n_warnings}": message})
+        self.set_tags({f"{WARNING}{len(self._written.warnings) + 1}": message})
 
     def conclude(self, verdict: str, *, valid: bool) -> None:
         """A run with no valid answer ends as FAILED, so that no comparison takes it for one."""

@@ -23,23 +23,42 @@ MODEL = "model_uri"
 SEAL = "rbdo.seal"
 DECISION = "rbdo.decision."
 REPLAY_OF = "rbdo.replay_of"
+SWEEP_POINT = "rbdo.sweep_point"
 IMPORTED = "rbdo.imported"
 # A server chooses the ids of its runs, so a run that was imported through one keeps its own in tags.
 OWN_ID, OWN_PARENT = "rbdo.own_id", "rbdo.own_parent"
 # What a β means, so that a comparison can tell unlike ones apart.
 REFERENCE_PERIOD, LIMIT_STATES, GOVERNING = "reference_period", "limit_states", "governing"
+# Runs are chosen and compared by these, so they count only as they were sealed.
+DEFINING_TAGS = (SITE, REFERENCE_PERIOD, LIMIT_STATES, GOVERNING)
+DEFINITION = "rbdo.definition"  # the seal's values of those, which saves a query from opening every seal
 
 History = dict[str, list[tuple[int, int, float]]]  # step, time and value of each metric
 
 _LONGEST_KEY = 240
+_LIKENESS = re.compile(rf"[\w\-][\w.\- ]{{0,{_LONGEST_KEY - 1}}}_[0-9a-f]{{6}}")
 
 
 @dataclass
 class RunRecord:
     """A run as it is stored.
 
-    `status` is FINISHED, FAILED (an error, or no valid answer), KILLED (stopped by its user),
-    INTERRUPTED (its process died), RUNNING or DELETED. Times are milliseconds since 1970.
+    `Workspace.run` and `Workspace.records` give these, and `experiments.run` returns one. Nothing in one is checked
+    against its seal: `Workspace.verify` does that.
+
+    Parameters
+    ----------
+    run_id : 32 hexadecimal digits, which it keeps in every workspace
+    name : its study's name, which is not sealed
+    status : FINISHED, FAILED (an error, or no valid answer), KILLED (stopped by its user), INTERRUPTED (its process
+        died), RUNNING or DELETED
+    start_time, end_time : since 1970; the end is None while it runs [ms]
+    params : the study's keys with every default, by dotted name, as text
+    metrics : the latest value of each result
+    tags : labels, as text; `site`, `reference_period`, `limit_states` and `governing` are as they were sealed
+    artifacts : the local path of each file, by its name in the run
+    children : its steps and parts, oldest first
+    stored_id : MLflow's id for it, which is `run_id` unless it was imported through a server
     """
 
     run_id: str
@@ -52,14 +71,16 @@ class RunRecord:
     tags: dict[str, str] = field(default_factory=dict)
     artifacts: dict[str, str] = field(default_factory=dict)
     children: list["RunRecord"] = field(default_factory=list)
-    stored_id: str = ""  # MLflow's id for it, which is `run_id` unless it was imported through a server
+    stored_id: str = ""
 
     @property
     def site(self) -> str | None:
+        """The name of its site."""
         return self.tags.get(SITE)
 
     @property
     def seal(self) -> str | None:
+        """The SHA-256 of its `seal.json`; None until it has ended."""
         return self.tags.get(SEAL)
 
     @property
@@ -78,32 +99,38 @@ class RunRecord:
 
     @property
     def versions(self) -> dict[str, str]:
+        """Of wind-rbdo, Python and the libraries that made it."""
         return {key.removeprefix("version."): value for key, value in self.tags.items() if key.startswith("version.")}
 
     @property
     def decision(self) -> str | None:
         """The latest: accepted, rejected or superseded."""
         made = [value for key, value in self.tags.items() if key.startswith(DECISION)]
-        return max(made).split(" ")[-1] if made else None
+        return max(made).rpartition(" ")[2] if made else None
 
     @property
     def label(self) -> str:
+        """The start of its id and its name, for a message."""
         return f"{self.run_id[:8]} ({self.name})"
 
     @property
     def kind(self) -> str | None:
+        """The kind of its study."""
         return self.tags.get(KIND)
 
     @property
     def parent_run_id(self) -> str | None:
+        """Of the run that it is a step or a part of."""
         return self.tags.get(OWN_PARENT) or self.tags.get(PARENT)
 
     @property
     def verdict(self) -> str:
+        """Its result in a sentence or two."""
         return self.tags.get(VERDICT, "")
 
     @property
     def warnings(self) -> list[str]:
+        """Its caveats, in the order in which they arose."""
         numbered = ((key.removeprefix(WARNING), text) for key, text in self.tags.items() if key.startswith(WARNING))
         return [text for _, text in sorted(numbered, key=lambda pair: (len(pair[0]), pair[0]))]
 
@@ -145,8 +172,16 @@ def now() -> int:
 
 def safe_key(name: str) -> str:
     """`name` if MLflow takes it as a key; otherwise a likeness, with a hash that keeps names apart."""
+    if _LIKENESS.fullmatch(name):  # a stored key that is logged again
+        return name
     safe = re.sub(r"[^\w.\- ]", "_", name).strip(". ")[:_LONGEST_KEY]
     return name if safe == name and name else f"{safe}_{hashlib.sha256(name.encode()).hexdigest()[:6]}"
+
+
+def input_tag(key: str, ending: str) -> str:
+    """The tag of a study key's `run` or `sha256`, which keeps that ending however odd or long the key is."""
+    tag = f"input.{key}.{ending}"
+    return tag if safe_key(tag) == tag else f"input.{safe_key(key)[-200:]}.{ending}"
 
 
 def flatten(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

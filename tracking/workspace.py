@@ -1,25 +1,27 @@
 """The place where a user's runs are kept."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from tracking.audit import decisions, seal
+from tracking.audit import decisions, lineage, seal
 from tracking.audit.archive import Archive, Imported, write_archive
-from tracking.audit.decisions import OUTCOMES, Decision, this_user
+from tracking.audit.decisions import OUTCOMES, Decision
+from tracking.audit.sealed import SealedRun, restore_defining_tags
 from tracking.audit.verification import Verification, verify_runs, verify_workspace
-from tracking.errors import BrokenRecord, WorkspaceError, nearest, without_passwords
+from tracking.errors import BrokenRecord, WorkspaceError, nearest
 from tracking.liveness import has_died, has_fallen_silent
+from tracking.passwords import without_passwords
 from tracking.query.comparison import Comparison, compare
-from tracking.query.fields import Fields
+from tracking.query.fields import INPUTS_FIRST, Fields
 from tracking.query.filters import parse_filter
 from tracking.query.rows import Rows
 from tracking.query.sql import run_query
 from tracking.recorder import Recorder
 from tracking.records import HEARTBEAT, IMPORTED, INTERRUPTED, PROCESS, REPLAY_OF, STEP, RunRecord, now
-from tracking.stores.base import FORMAT_TAG, FORMAT_VERSION, Store, files_under
+from tracking.stores.base import EXPERIMENT, FORMAT_TAG, FORMAT_VERSION, Store, files_under
 from tracking.stores.database import DatabaseStore
 from tracking.stores.local import LocalStore
 from tracking.stores.server import ServerStore
@@ -27,19 +29,17 @@ from tracking.stores.server import ServerStore
 if TYPE_CHECKING:
     import pandas as pd
 
-EXPERIMENT = "wind-rbdo"
-
 Place = str | os.PathLike[str]
 
 
 def _open(location: Place | None) -> Store:
     place = str(location or os.environ.get("RBDO_WORKSPACE") or "")
     uri = place or os.environ.get("MLFLOW_TRACKING_URI", "")
-    if uri.startswith(("http://", "https://")):
+    if uri.lower().startswith(("http://", "https://")):
         return ServerStore(uri)
     if uri.startswith(("postgresql:", "postgresql+", "postgres:")):
         return DatabaseStore(uri)
-    if "://" in uri or (uri and not place):
+    if "://" in uri or "password=" in uri or (uri and not place):
         source = "The workspace" if place else "MLFLOW_TRACKING_URI"
         raise WorkspaceError(
             f"{source} is not a workspace folder, a postgresql:// database or the http(s) address of an MLflow "
@@ -49,14 +49,22 @@ def _open(location: Place | None) -> Store:
 
 
 def _listed(names: str | Sequence[str] | None) -> list[str]:
-    return [name.strip() for name in names.split(",") if name.strip()] if isinstance(names, str) else list(names or ())
+    if isinstance(names, str):
+        return [name.strip() for name in names.split(",") if name.strip()]
+    return list(names or ())
 
 
 class Workspace:
-    """A folder, a PostgreSQL database or an MLflow server. Nothing is made until a run is written.
+    """Where runs are kept: a folder, a PostgreSQL database or an MLflow server.
 
-    With no `location` it is RBDO_WORKSPACE, else MLFLOW_TRACKING_URI, else ./rbdo-workspace.
-    With `afresh`, that folder takes the caches, and no earlier work is reused.
+    Nothing is made until a run is written. A run is named by its id or a unique start of it. A method raises
+    `WorkspaceError`, with the remedy, where it cannot do as it is asked.
+
+    Parameters
+    ----------
+    location : a folder, or an address that starts with postgresql://, http:// or https://; by default
+        RBDO_WORKSPACE, else MLFLOW_TRACKING_URI, else ./rbdo-workspace
+    afresh : a folder that takes the caches, so that no earlier work is reused
     """
 
     def __init__(self, location: Place | None = None, *, afresh: Path | None = None) -> None:
@@ -66,10 +74,13 @@ class Workspace:
     def __repr__(self) -> str:
         return f"Workspace({self.store.label!r})"
 
-    def start_run(self, name: str, kind: str, tags: Mapping[str, str] | None = None) -> Recorder:
+    def start_run(
+        self, name: str, kind: str, tags: Mapping[str, str] | None = None, seals: Mapping[str, str] = {}
+    ) -> Recorder:
+        """`seals` are those of the earlier runs that were read for it, by run id."""
         experiment_id = self.experiment_id()
         self.close_interrupted()
-        return Recorder(self.store, experiment_id, name, kind, tags or {})
+        return Recorder(self.store, experiment_id, name, kind, tags or {}, seals)
 
     def experiment_id(self) -> str:
         """Of the experiment that holds the runs, which is made if it is missing."""
@@ -94,17 +105,21 @@ class Workspace:
         """End the runs whose process died, which MLflow would show as running for ever."""
         store = self.store
         for seen in store.read_runs(status="RUNNING"):
+            if not has_died(seen.tags.get(PROCESS)):
+                continue
             # It may have ended well between the reading and its process's exit.
-            for record in store.read_runs(seen.run_id, status="RUNNING") if has_died(seen.tags.get(PROCESS)) else ():
-                file = store.artifact_folder(record.stored_id) / seal.MANIFEST
-                manifest = seal.read_manifest(file.read_bytes() if file.is_file() else None, record.seal)
+            for record in store.read_runs(seen.run_id, status="RUNNING"):
+                manifest = seal.read_manifest(store.read_artifact(record.stored_id, seal.MANIFEST), record.seal)
                 if isinstance(manifest, dict):  # it died at its very last step
-                    store.client.set_terminated(
-                        record.stored_id, manifest["run"]["status"], manifest["run"]["end_time"]
-                    )
+                    sealed = manifest["run"]
+                    store.client.set_terminated(record.stored_id, sealed["status"], sealed["end_time"])
                 else:
                     store.client.set_tag(record.stored_id, INTERRUPTED, "true")
                     store.client.set_terminated(record.stored_id, "KILLED")
+
+    def _as_shown(self, record: RunRecord) -> RunRecord:
+        restore_defining_tags(self.store, record)
+        return _with_true_status(record)
 
     def select(
         self,
@@ -117,7 +132,7 @@ class Workspace:
         deleted: bool = False,
     ) -> tuple[list[RunRecord], Fields]:
         """The runs that `records` gives, and the names that the workspace knows."""
-        fields = Fields([_with_true_status(record) for record in reversed(self.store.read_runs(deleted=deleted))])
+        fields = Fields([self._as_shown(record) for record in reversed(self.store.read_runs(deleted=deleted))])
         test = parse_filter(where, fields) if where is not None else None
         chosen = [
             record
@@ -132,11 +147,22 @@ class Workspace:
     def records(
         self, kind: str | None = None, site: str | None = None, steps: bool = False, **query: Any
     ) -> list[RunRecord]:
-        """Runs, newest first. The steps within a study are left out unless `steps` or `kind` asks for them.
+        """The runs, newest first, without their artifacts and children.
 
-        `where` is a filter, `sort` lists names with a minus for falling order, and `deleted` adds those runs.
+        Parameters
+        ----------
+        kind : only the runs of this kind of study, steps included
+        site : only those that were sealed with this site's name
+        steps : also the child runs that are steps of a study
+        **query : `where`, a filter such as "beta < 3 and site = us-gulf"; `sort`, names with a minus for falling
+            order; `deleted`, to add those that were deleted in the UI
+
+        Returns
+        -------
+        A record for each run.
         """
-        return self.select(kind, site, steps or kind is not None, **query)[0]
+        records, _ = self.select(kind, site, steps or kind is not None, **query)
+        return records
 
     def runs(
         self,
@@ -147,7 +173,17 @@ class Workspace:
         columns: str | Sequence[str] | None = None,
         **query: Any,
     ) -> "pd.DataFrame":
-        """A row for each of `records`: these `columns`, or else all metrics, and all params as `params.NAME`."""
+        """The runs as a table, newest first.
+
+        Parameters
+        ----------
+        kind, site, steps, **query : as for `records`
+        columns : names of metrics, params and tags; by default all metrics, and all params as `params.NAME`
+
+        Returns
+        -------
+        A row for each run. Tags are text.
+        """
         import pandas as pd
 
         records, fields = self.select(kind, site, steps or kind is not None, **query)
@@ -155,11 +191,15 @@ class Workspace:
             return fields.table(records, _listed(columns)).frame()
         head = fields.table(records, ["run_id", "name", "kind", "status", "site", "decision", "parent_run_id"]).frame()
         head["start_time"] = pd.to_datetime([record.start_time for record in records], unit="ms", utc=True)
-        metrics, params = (pd.DataFrame([getattr(each, part) for each in records]) for part in ("metrics", "params"))
+        metrics = pd.DataFrame([record.metrics for record in records])
+        params = pd.DataFrame([record.params for record in records])
         return pd.concat([head, metrics, params.add_prefix("params.")], axis=1)
 
     def find(self, run: str, deleted: bool = False) -> RunRecord:
-        """A run by its id or a unique prefix, without its artifacts and children."""
+        """A run without its artifacts and children."""
+        return self._as_shown(self._stored(run, deleted))
+
+    def _stored(self, run: str, deleted: bool) -> RunRecord:
         prefix = run.strip().lower()
         matches = self.store.read_runs(prefix, deleted=True) if prefix.isalnum() else []
         if not deleted and (alive := [match for match in matches if match.status != "DELETED"]):
@@ -174,16 +214,25 @@ class Workspace:
         return matches[0]
 
     def run(self, run: str) -> RunRecord:
-        """A run by its id or a unique prefix, with its artifacts and its children."""
+        """One run, with its artifacts and its children. It is not checked against its seal.
+
+        Parameters
+        ----------
+        run : its id, or a unique start of it
+
+        Returns
+        -------
+        Its record. The artifacts of a run on a server are downloaded.
+        """
         found = self.find(run)
         generation, seen = {found.run_id: found}, {found.run_id}
         while generation:
             for record in generation.values():
-                files = files_under(self.store.artifact_folder(_with_true_status(record).stored_id))
+                files = files_under(self.store.artifact_folder(record.stored_id))
                 record.artifacts = {name: str(path) for name, path in files.items()}
             children = [child for child in self.store.read_runs(parents=list(generation)) if child.run_id not in seen]
             for child in children:
-                generation[child.parent_run_id or ""].children.append(child)
+                generation[child.parent_run_id or ""].children.append(self._as_shown(child))
             generation = {child.run_id: child for child in children}
             seen |= set(generation)
         return found
@@ -198,40 +247,37 @@ class Workspace:
         **query: Any,
     ) -> Comparison:
         """Of these runs, or of those that `select` finds for `query`: finished ones only, unless `unfinished`."""
-        left_out = []
+        left_out: list[str] = []
         if runs:
             if any(query.get(key) for key in ("kind", "site", "where")):
                 raise WorkspaceError("Both runs and a filter are given. Keep one.")
-            named = (_with_true_status(self.find(run, query.get("deleted", False))) for run in runs)
+            named = (self.find(run, query.get("deleted", False)) for run in runs)
             records = list({record.run_id: record for record in named}.values())
             fields = Fields(records)
         else:
             found, fields = self.select(**query)
-            value = fields.getter(by, ("params", "tags", "metrics")) if by else None
-            # A run with parts that are studies in themselves, such as a sweep, only repeats them.
-            wholes = {each.parent_run_id for each in fields.records if STEP not in each.tags}
-            replays = {each.run_id for each in fields.records if REPLAY_OF in each.tags}
-            reasons = {
-                "did not finish with a valid answer": lambda r: (
-                    r.status not in ("FINISHED", "DELETED") and not unfinished
-                ),
-                "are replays": lambda r: REPLAY_OF in r.tags or r.parent_run_id in replays,
-                "only gather their child runs": lambda r: r.run_id in wholes and query.get("kind") != "sweep",
-                f"have no {by}": lambda r: value is not None and value(r) is None,
-            }
-            records = found[::-1]
-            for reason, applies in reasons.items():
-                kept = [record for record in records if not applies(record)]
-                left_out += [f"{len(records) - len(kept)} {reason}"] * (len(kept) < len(records))
-                records = kept
-        note = [f"Runs left out: {'; '.join(left_out)}."] * bool(left_out)
+            records, left_out = _comparable(found[::-1], fields, by, unfinished, query.get("kind"))
+        notes = [f"Runs left out: {'; '.join(left_out)}."] if left_out else []
         if not records:
-            raise WorkspaceError(" ".join([f"{self.store.label} has no such runs to compare. See `rbdo runs`.", *note]))
+            raise WorkspaceError(
+                " ".join([f"{self.store.label} has no such runs to compare. See `rbdo runs`.", *notes])
+            )
         compared = compare(records, fields, by, _listed(metrics))
-        return replace(compared, warnings=compared.warnings + note)
+        return replace(compared, warnings=compared.warnings + notes)
 
     def compare(self, runs: Sequence[str] = (), **query: Any) -> "pd.DataFrame":
-        """`comparison` as a row for each run. Its warnings are in `attrs["warnings"]`."""
+        """Runs side by side: their results with the sampling error, and the inputs that differ.
+
+        Parameters
+        ----------
+        runs : their ids; by default all finished runs that `query` finds
+        **query : those of `records`; `by`, a name that orders the runs; `metrics`, the results to show;
+            `unfinished`, to add the runs with no valid answer
+
+        Returns
+        -------
+        A row for each run. `attrs["warnings"]` says what makes the runs unlike, and which were left out.
+        """
         compared = self.comparison(runs, **query)
         frame = compared.rows().frame()
         frame.attrs["warnings"] = compared.warnings
@@ -246,27 +292,63 @@ class Workspace:
         return run_query(self.records(steps=True), sql, parameters)
 
     def sql(self, query: str, parameters: Mapping[str, Any] | None = None) -> "pd.DataFrame":
-        """One SELECT over the tables runs, params, metrics, tags and lineage, with `:name` parameters."""
+        """Run one SELECT, on a copy of the tables runs, params, metrics, tags and lineage.
+
+        Parameters
+        ----------
+        query : in SQLite's dialect, on every back end
+        parameters : the values of the `:names` in it
+
+        Returns
+        -------
+        Its rows.
+        """
         return self.query(query, parameters).frame()
 
     def verify(self, run: str | None = None, digest: str | None = None) -> Verification:
-        """Check the whole workspace, also against a `digest` kept from before; or a run and all that it rests on."""
+        """Check runs against their seals.
+
+        Parameters
+        ----------
+        run : only this run and all that it rests on; by default the whole workspace
+        digest : one that an earlier check of the whole workspace gave; all that it covered must be unchanged
+
+        Returns
+        -------
+        `ok`, the `faults`, the `runs` that were checked, and for the whole workspace a new `digest`.
+        """
         if run is None:
             return verify_workspace(self.store, digest)
         if digest is not None:
             raise WorkspaceError("A digest is of the whole workspace. Leave the run out.")
-        record = self.find(run, deleted=True)
-        checked = verify_runs(self.store, [record])
+        return self._verify_run(run, whole_histories=True)
+
+    def _verify_run(self, run: str, whole_histories: bool) -> Verification:
+        record = self._stored(run, deleted=True)
+        checked = verify_runs(self.store, [record], whole_histories)
         if not checked.runs:
             raise WorkspaceError(f"Run {record.label} is {_with_true_status(record).status}, so it has no seal.")
         return checked
 
-    def intact(self, run: str) -> list[RunRecord]:
-        """All that a run rests on and then the run itself, with their artifacts. Raises if any is broken."""
-        checked = self.verify(run)
+    def intact(self, run: str) -> list[SealedRun]:
+        """All that a run rests on and then the run itself, as they were sealed. Raises if any is broken."""
+        checked = self._verify_run(run, whole_histories=False)
         if checked.faults:
-            raise BrokenRecord("\n".join(map(str, checked.faults[:20])))
+            faults = [str(fault) for fault in checked.faults[:20]]
+            remedy = "The record is broken: it is not as it was sealed. Restore it from a copy, or run those again."
+            raise BrokenRecord("\n".join([*faults, remedy]))
         return checked.runs
+
+    def sealed(self, run: str) -> SealedRun:
+        """A run to build on, with its children. Raises unless it and all that it rests on are as they were sealed."""
+        chain = self.intact(run)
+        by_id = {record.run_id: record for record in chain}
+        for record in sorted(chain, key=lambda record: record.start_time):
+            parent = by_id.get(record.parent_run_id or "")
+            if parent and record.run_id in parent.rests_on:
+                parent.children.append(record)
+        chain[-1].objections = lineage.objections(self.store, chain, to_itself=True)
+        return chain[-1]
 
     def decide(
         self,
@@ -278,43 +360,110 @@ class Workspace:
         alternatives: Sequence[str] = (),
         acknowledge: bool = False,
     ) -> Decision:
-        """Add a decision to a run. Accepting one that has caveats, or rests on any, needs `acknowledge`."""
+        """Add a decision to a run that is as it was sealed. Decisions are only ever added, and the last one holds.
+
+        Parameters
+        ----------
+        run : its id, or a unique start of it
+        decision : accepted, rejected or superseded
+        why : the reason, for the dossier
+        by : who decided; by default the workspace's user
+        alternatives : the runs that it was weighed against
+        acknowledge : accept it although it has caveats, or rests on a run that has some or was rejected
+
+        Returns
+        -------
+        The decision as it is stored, with the caveats in `acknowledged`.
+        """
         if decision not in OUTCOMES:
             raise WorkspaceError(f'"{decision}" is not a decision. {nearest(decision, OUTCOMES)}')
         if not why.strip():
             raise WorkspaceError("A decision needs its reason. Give it with --why.")
         chain = self.intact(run)
-        record, caveats = chain[-1], decisions.caveats(chain) if decision == "accepted" else []
-        if decision == "accepted" and record.status != "FINISHED":
+        record, accepted = chain[-1], decision == "accepted"
+        if accepted and record.status != "FINISHED":
             raise WorkspaceError(f"Run {record.label} has no valid answer, so it cannot be accepted: {record.verdict}")
+        caveats = lineage.caveats(self.store, chain) if accepted else []
         if caveats and not acknowledge:
+            listed = "".join(f"\n- {caveat}" for caveat in caveats)
             raise WorkspaceError(
-                "\n".join(
-                    [
-                        f"Run {record.label} has caveats. To accept it, read them and add --acknowledge:",
-                        *(f"- {each}" for each in caveats),
-                    ]
-                )
+                f"Run {record.label} has caveats. To accept it, read them and add --acknowledge:{listed}"
             )
-        others = {other.run_id: other.seal or "" for other in (self.intact(each)[-1] for each in alternatives)}
+        others = {other.run_id: other.seal or "" for other in (self.intact(name)[-1] for name in alternatives)}
         if record.run_id in others:
             raise WorkspaceError("A run is no alternative to itself. Remove it from --alternative.")
-        who, earlier = (by or this_user(), without_passwords(why), this_user()), list(decisions.tagged(record))
-        made = Decision(record.run_id, record.seal or "", decision, *who, now(), others, caveats, earlier)
+        made = Decision(
+            record.run_id,
+            record.seal or "",
+            decision,
+            by=by or self.store.user,
+            why=without_passwords(why),
+            user=self.store.user,
+            time=now(),
+            alternatives=others,
+            acknowledged=caveats,
+            earlier=list(decisions.tagged(record)),
+        )
         decisions.add(self.store, record.stored_id, made.encode())
         return made
 
     def export(self, run: str, file: Place) -> int:
-        """Write a run, all that it rests on and its alternatives to an archive. Returns how many runs that is."""
+        """Write a run, all that it rests on and its alternatives to one archive, once their seals are checked.
+
+        Parameters
+        ----------
+        run : its id, or a unique start of it
+        file : the ZIP to write; one of that name is replaced
+
+        Returns
+        -------
+        How many runs the archive holds.
+        """
         chain = self.intact(run)
-        write_archive(self.store, chain[-1], chain, Path(file))
+        write_archive(chain, Path(file))
         return len(chain)
 
     def import_archive(self, file: Place) -> Imported:
+        """Add the runs of an archive with their ids, seals and decisions. Importing it again changes nothing.
+
+        Parameters
+        ----------
+        file : an archive from `export`; nothing is imported unless all of it matches its seals
+
+        Returns
+        -------
+        The archive's `run_id`, and the counts `n_added`, `n_present` and `n_decisions_added`.
+        """
         archive = Archive(Path(file))  # first, so that a bad one makes no workspace
         experiment_id = self.experiment_id()
         self.close_interrupted()
         return archive.add_to(self.store, experiment_id)
+
+
+def _comparable(
+    records: list[RunRecord], fields: Fields, by: str | None, unfinished: bool, kind: str | None
+) -> tuple[list[RunRecord], list[str]]:
+    """Those that belong in a comparison, and how many were left out for which reason."""
+    left_out = []
+
+    def leave_out(reason: str, applies: Callable[[RunRecord], bool]) -> None:
+        nonlocal records
+        kept = [record for record in records if not applies(record)]
+        if len(kept) < len(records):
+            left_out.append(f"{len(records) - len(kept)} {reason}")
+        records = kept
+
+    if not unfinished:
+        leave_out("did not finish with a valid answer", lambda run: run.status not in ("FINISHED", "DELETED"))
+    replays = {run.run_id for run in fields.records if REPLAY_OF in run.tags}
+    leave_out("are replays", lambda run: run.run_id in replays or run.parent_run_id in replays)
+    if kind != "sweep":
+        wholes = {run.parent_run_id for run in fields.records if STEP not in run.tags}
+        leave_out("only gather their child runs", lambda run: run.run_id in wholes)
+    if by:
+        group = fields.getter(by, INPUTS_FIRST)
+        leave_out(f"have no {by}", lambda run: group(run) is None)
+    return records, left_out
 
 
 def _with_true_status(record: RunRecord) -> RunRecord:

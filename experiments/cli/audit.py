@@ -50,9 +50,15 @@ def decide(
 ) -> None:
     """Record a decision on a run. Decisions are only ever added."""
     with reporting_errors(as_json):
-        others = [each for given in alternatives or () for each in given.split(",")]
+        from tracking.audit.lineage import objections
+
+        others = [name for listed in alternatives or () for name in listed.split(",")]
         opened = open_workspace(context, workspace)
         made = opened.decide(run, decision.lower(), why, by=by, alternatives=others, acknowledge=acknowledge)
+        caveats = made.acknowledged
+        if made.decision != "accepted":
+            caveats = objections(opened.store, opened.intact(made.run_id))
+    terminal.print_warnings(caveats, stderr=as_json)
     line = f"Run {made.run_id[:8]} is {made.decision}, by {made.by}. `rbdo audit {made.run_id[:8]}` writes its dossier."
     _conclude(as_json, asdict(made), [line], [])
 
@@ -71,11 +77,12 @@ def audit(
     with reporting_errors(as_json):
         from experiments.record.dossier import Dossier
 
-        dossier = Dossier(open_workspace(context, workspace).verify(run))
+        dossier = Dossier(open_workspace(context, workspace), run)
         written = write_file(output or Path(f"dossier-{dossier.run.run_id[:8]}.html"), dossier.page().encode())
     faults = [str(fault) for fault in dossier.checked.faults]
     content = {"run_id": dossier.run.run_id, "ok": not faults, "faults": faults, "dossier": str(written)}
-    content |= {"chain": [each.run_id for each in dossier.chain], "decisions": list(map(asdict, dossier.decisions))}
+    content |= {"chain": [record.run_id for record in dossier.chain], "warnings": dossier.caveats}
+    content |= {"decisions": list(map(asdict, dossier.run.decisions))}
     _conclude(as_json, content, [dossier.verdict(), f"dossier  {written}"], faults)
 
 
@@ -91,19 +98,29 @@ def verify(
 ) -> None:
     """Check every seal, and print a digest of the workspace to keep elsewhere."""
     with reporting_errors(as_json):
+        from tracking.records import DEFINING_TAGS
+
         opened = open_workspace(context, workspace)
         checked = opened.verify(run, digest)
     faults = [str(fault) for fault in checked.faults]
-    lines = [
-        f"{len(checked.runs)} sealed run(s) in {opened.store.label}: "
-        f"{f'{len(faults)} fault(s)' if faults else 'all intact'}."
+    outcome = f"{len(faults)} fault(s)" if faults else "all intact"
+    lines = [f"{len(checked.runs)} sealed run(s) in {opened.store.label}: {outcome}."]
+    if not checked.runs and not faults:
+        lines = [f"{opened.store.label} has no sealed run, so nothing was checked."]
+    if checked.n_unfinished:
+        lines.append(f"{checked.n_unfinished} run(s) are running or were interrupted, and have no seal.")
+    notes = [
+        f"Run {record.label}: the tag {key} was added after the seal, so queries and comparisons ignore it."
+        for record in checked.runs
+        for key in DEFINING_TAGS
+        if key in record.later_tags
     ]
-    lines += [f"{checked.n_unfinished} run(s) are running or were interrupted, and have no seal."] * bool(
-        checked.n_unfinished
-    )
-    lines += ["All that the given digest covered is unchanged."] * bool(digest and not faults)
-    lines += [f"digest  {checked.digest}"] * bool(checked.digest and not faults)
-    content = {"ok": checked.ok, "n_runs": len(checked.runs), "n_unfinished": checked.n_unfinished}
+    terminal.print_warnings(notes, stderr=as_json)
+    if digest and not faults:
+        lines.append("All that the given digest covered is unchanged.")
+    if checked.digest and not faults:
+        lines.append(f"digest  {checked.digest}")
+    content = {"ok": checked.ok, "n_runs": len(checked.runs), "n_unfinished": checked.n_unfinished, "warnings": notes}
     _conclude(as_json, content | {"digest": checked.digest, "faults": list(map(asdict, checked.faults))}, lines, faults)
 
 
@@ -125,7 +142,8 @@ def replay(
         opened = open_workspace(context, workspace)
         found = replay_run(run, workspace=opened, allow_code=allow_code, tolerance=tolerance, progress=progress)
     outcome = f"{len(found.differences)} of them differ" if found.differences else f"all agree within {tolerance:g}"
-    lines = [*found.changes, f"{found.n_compared} results were compared, and {outcome}.", f"replay  {found.replay_id}"]
+    lines = [*found.changes, f"{found.n_compared} results were compared, and {outcome}.", found.explanation]
+    lines.append(f"replay  {found.replay_id}")
     _conclude(as_json, {"ok": not found.differences, **asdict(found)}, lines, found.differences)
 
 

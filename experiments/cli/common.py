@@ -42,11 +42,14 @@ def reporting_errors(as_json: bool = False) -> Iterator[None]:
     except (Exception, KeyboardInterrupt) as error:
         if os.environ.get("RBDO_DEBUG"):
             raise
-        from tracking.errors import BrokenRecord, WorkspaceError, storage_fault, without_passwords
+        from tracking.errors import BrokenRecord, WorkspaceError, storage_fault
+        from tracking.passwords import without_passwords
 
         status, message = OTHER_FAILURE, f"{type(error).__name__}: {error} (set RBDO_DEBUG=1 for the traceback)"
-        if isinstance(error, InputError | WorkspaceError):
-            status, message = NO_VALID_ANSWER if isinstance(error, BrokenRecord) else BAD_INPUT, str(error)
+        if isinstance(error, BrokenRecord):
+            status, message = NO_VALID_ANSWER, str(error)
+        elif isinstance(error, InputError | WorkspaceError):
+            status, message = BAD_INPUT, str(error)
         elif isinstance(error, ConnectionError):
             message = str(error)
         elif isinstance(error, KeyboardInterrupt):

@@ -13,16 +13,18 @@ from typing import Any
 from experiments.simulators.python_model import MIRROR_MARK
 from experiments.study.schema import Origin
 from rbdo.errors import InputError
-from tracking import RunRecord
 from tracking.audit.seal import digest, file_digest
-from tracking.errors import without_passwords
+from tracking.audit.sealed import SealedRun
+from tracking.passwords import without_passwords
 from tracking.recorder import Recorder
+from tracking.records import input_tag
 
 FORMAT_VERSION = 1
 INDEX = "inputs.json"
 COPY_LIMIT_MB = 100.0  # of all the copies in one run
 
 _MOST_TAGGED = 100
+_LONGEST_NAME = 100  # bytes
 _PROGRAMS = (b"\x7fELF", b"MZ\x90\x00", b"\xcf\xfa\xed\xfe")  # a compiled program does not work away from its place
 
 
@@ -39,7 +41,7 @@ def file_entry(recorder: Recorder, path: Path, room: float) -> dict[str, Any]:
     content = path.read_bytes() if size <= room else None
     entry = {"path": str(path), "bytes": size, "sha256": file_digest(path) if content is None else digest(content)}
     if content is not None and not content.startswith(_PROGRAMS):
-        name = re.sub(r"[^\w.\-]", "_", path.name)[-100:]
+        name = re.sub(r"[^\w.\-]", "_", path.name).encode()[-_LONGEST_NAME:].decode(errors="ignore")
         entry["copy"] = f"inputs/{str(entry['sha256'])[:12]}-{name}"
         recorder.log_artifact(str(entry["copy"]), content)
     return entry
@@ -56,28 +58,28 @@ def log_inputs(
             room -= entries[path]["bytes"]
     if files:
         recorder.set_tags(
-            {f"input.{key}.sha256": entries[path]["sha256"] for key, path in list(files.items())[:_MOST_TAGGED]}
+            {input_tag(key, "sha256"): entries[path]["sha256"] for key, path in list(files.items())[:_MOST_TAGGED]}
         )
     index = {"format_version": FORMAT_VERSION, "files": [{"key": key, **entries[path]} for key, path in files.items()]}
     if given:
-        index |= {"study": given[0], "folder": str(given[1].folder), "located": given[1].located}
+        keys, origin = given
+        index |= {"study": keys, "folder": str(origin.folder), "located": origin.located}
     write_index(recorder, index)
     return index
 
 
 def write_index(recorder: Recorder, index: dict[str, Any]) -> None:
-    recorder.log_artifact(INDEX, without_passwords(json.dumps(index, indent=1, default=_plain)))
+    recorder.log_artifact(INDEX, json.dumps(without_passwords(index), indent=1, default=_plain))
 
 
 def _plain(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else str(value)
+    return value.tolist() if hasattr(value, "tolist") else without_passwords(str(value))
 
 
-def read_index(record: RunRecord) -> dict[str, Any]:
-    try:
-        index: dict[str, Any] = json.loads(Path(record.artifacts[INDEX]).read_bytes())
-    except (KeyError, ValueError):
+def read_index(record: SealedRun) -> dict[str, Any]:
+    if INDEX not in record.artifacts:
         return {"files": []}
+    index: dict[str, Any] = json.loads(record.read(INDEX))
     if index.get("format_version", 0) > FORMAT_VERSION:
         raise InputError(f"Run {record.label} is from a newer wind-rbdo. Upgrade wind-rbdo.")
     return index
@@ -102,6 +104,8 @@ class RestoredOrigin(Origin):
         return self.folder.joinpath(*(part for part in parts if part.strip(". ")))
 
     def locate(self, name: str) -> Path:
+        if any(name in run.artifacts.values() for run in self.sealed_runs.values()):
+            return Path(name)  # an earlier run's artifact, wherever the workspace is by now
         self.located[name] = str(found := self._mirrored(self.original_places.get(name, name)))
         return found
 
@@ -115,15 +119,13 @@ class RestoredOrigin(Origin):
         if not self.allows_code:
             raise NeedsConsent(code)
 
-    def restore(self, record: RunRecord, files: list[dict[str, Any]]) -> None:
+    def restore(self, record: SealedRun, files: list[dict[str, Any]]) -> None:
         """A file that was too large to copy must still be in its place, unchanged."""
         self.folder.mkdir(parents=True, exist_ok=True)
         (self.folder / MIRROR_MARK).touch()
         for entry in files:
-            source, target = (
-                Path(record.artifacts.get(entry.get("copy", ""), entry["path"])),
-                self._mirrored(entry["path"]),
-            )
+            source = record.copy_of(entry["copy"]) if "copy" in entry else Path(entry["path"])
+            target = self._mirrored(entry["path"])
             if not source.is_file() or file_digest(source) != entry["sha256"]:
                 if ".files." in entry["key"] and entry["bytes"] and "copy" not in entry:
                     continue  # perhaps a program, which is looked for when it is run

@@ -6,7 +6,7 @@ from typing import Any
 
 from experiments.campaigns.provenance import Provenance, current_digest
 from experiments.record.inputs import file_entry, read_index, write_index
-from tracking import RunRecord
+from tracking.audit.sealed import SealedRun
 from tracking.recorder import Recorder
 
 _KEY = "loaded."
@@ -61,6 +61,6 @@ def log_loaded(recorder: Recorder, index: dict[str, Any], provenance: Provenance
     return caveats
 
 
-def provenance_of(record: RunRecord) -> Provenance:
+def provenance_of(record: SealedRun) -> Provenance:
     """All the files that a run read."""
     return Provenance(frozenset((entry["path"], entry["sha256"]) for entry in read_index(record)["files"]))

@@ -20,10 +20,9 @@ from experiments.study.schema import Origin, Study
 from rbdo.environment.site_file import to_toml
 from rbdo.progress import Callback
 from tracking import Workspace
-from tracking.audit.decisions import this_user
-from tracking.errors import without_passwords
+from tracking.passwords import without_passwords
 from tracking.recorder import Recorder
-from tracking.records import GOVERNING, LIMIT_STATES, REFERENCE_PERIOD, SITE, USER
+from tracking.records import GOVERNING, LIMIT_STATES, REFERENCE_PERIOD, SITE, input_tag
 
 _LIBRARIES = (
     "numpy",
@@ -54,10 +53,9 @@ def study_tags(study: Study, earlier_runs: Mapping[str, str] = {}) -> dict[str, 
         earlier_runs = {**earlier_runs, "site": str(study.site.source)}
     return {
         **study.tags,
-        **{f"input.{key}.run": run_id for key, run_id in earlier_runs.items()},
+        **{input_tag(key, "run"): run_id for key, run_id in earlier_runs.items()},
         **({SITE: site} if (site := study.site_name()) else {}),
         **{f"version.{name}": number for name, number in versions().items()},
-        USER: this_user(),
         "mlflow.source.name": "rbdo",
     }
 
@@ -70,7 +68,7 @@ class TrackedRun:
         self.warnings: list[str] = []
         self.loaded: set[Provenance] = set()  # what the user's code read, which a kind adds as it learns of it
         self._inputs: dict[str, Any] | None = None
-        self._resolved = without_passwords(tomli_w.dumps(study.resolved()))
+        self._resolved = tomli_w.dumps(without_passwords(study.resolved()))
         recorder.log_artifact("study.toml", self._resolved)
 
     def log_study(self, files: Mapping[str, Path], given: tuple[dict[str, Any], Origin] | None = None) -> None:
@@ -86,6 +84,7 @@ class TrackedRun:
 
     def warn(self, message: str) -> None:
         """A caveat, for the terminal, the run and the report alike."""
+        message = without_passwords(message)
         if message not in self.warnings:
             self.warnings.append(message)
             self.recorder.warn(message)
@@ -112,12 +111,13 @@ class TrackedRun:
         if self._inputs is not None:
             for caveat in log_loaded(self.recorder, self._inputs, Provenance.joined(self.loaded)):
                 self.warn(caveat)
+        report = without_passwords(report)
         for figure in report.figures():
             self.recorder.log_artifact(f"plots/{figure.name}.png", figure.png)
         provenance = {"run": self.recorder.run_id, **versions()}
         page = render(report, self.warnings, provenance, self._resolved)
-        self.recorder.log_artifact("report.html", without_passwords(page))
+        self.recorder.log_artifact("report.html", page)
         if report.sections:
-            self.recorder.log_artifact("report.json", without_passwords(sections_to_json(report)))
+            self.recorder.log_artifact("report.json", sections_to_json(report))
         self.recorder.log_metrics({"n_warnings": len(self.warnings)})
         self.recorder.conclude(report.verdict, valid=report.valid)

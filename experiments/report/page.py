@@ -4,7 +4,7 @@ import base64
 import json
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from functools import cache, cached_property
@@ -83,20 +83,18 @@ def sections_to_json(report: Report) -> str:
     return json.dumps(content, default=str, ensure_ascii=False)
 
 
-def stored_report(artifacts: Mapping[str, str]) -> Report:
-    """The headline and sections of a run's report; empty where they are lost or damaged."""
+def stored_report(read: Callable[[str], bytes]) -> Report:
+    """The headline and sections of a run's report, from a reader of its artifacts; empty where they are damaged."""
 
     def block(stored: Any) -> Block:
         if not isinstance(stored, dict):
             return stored if isinstance(stored, str) else list(stored)
         if "figure" not in stored:
             return Table(**stored)
-        return Figure(
-            stored["figure"], Path(artifacts[f"plots/{stored['figure']}.png"]).read_bytes(), stored["caption"]
-        )
+        return Figure(stored["figure"], read(f"plots/{stored['figure']}.png"), stored["caption"])
 
     try:
-        content = json.loads(Path(artifacts["report.json"]).read_bytes())
+        content = json.loads(read("report.json"))
         sections = [Section(title, list(map(block, blocks))) for title, blocks in content["sections"].items()]
         return Report("", "", True, dict(content["headline"]), sections)
     except (KeyError, ValueError, TypeError, AttributeError):

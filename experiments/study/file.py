@@ -40,6 +40,21 @@ def find_study(name: str | os.PathLike[str]) -> Path:
     raise InputError(f'"{name}" is neither a file nor a bundled study. {suggest(str(name), bundled)}')
 
 
+def _is_label(key: str) -> bool:
+    key = key.replace('"', "").removeprefix("sweep.").removeprefix("values.")
+    return key in ("name", "tags") or key.startswith("tags.")
+
+
+def _with_labels_as_written(value: Any, written: Any, key: str = "") -> Any:
+    """`written` is the same TOML with its decimals as text, since the label 1.10 is not the number 1.1."""
+    if _is_label(key):
+        return written
+    if not isinstance(value, dict):
+        return value
+    prefix = f"{key}." if key else ""
+    return {name: _with_labels_as_written(inner, written[name], prefix + name) for name, inner in value.items()}
+
+
 def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
     """KEY=VALUE pairs, where a value is TOML or else bare text."""
     settings = {}
@@ -47,10 +62,14 @@ def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
         key, equals, text = assignment.partition("=")
         if not equals or not key.strip():
             raise InputError(f'--set {assignment} has no value. Write it as KEY=VALUE, such as "target_beta=3.7".')
+        key = key.strip()
         try:
-            settings[key.strip()] = tomllib.loads(f"value = {text}")["value"]
+            value, written = (tomllib.loads(f"value = {text}", parse_float=read)["value"] for read in (float, str))
+            settings[key] = _with_labels_as_written(value, written, key)
         except (tomllib.TOMLDecodeError, RecursionError):
-            settings[key.strip()] = text
+            settings[key] = text
+        if _is_label(key) and type(settings[key]) is int:  # TOML would also read +7, 1_000 and 0x10
+            settings[key] = text.strip()
     return settings
 
 
@@ -83,6 +102,7 @@ def read_study(source: StudySource, settings: Mapping[str, Any] | None = None) -
         path = find_study(source)
         label = path.stem if path.parent == _BUNDLED else str(path)
         content, origin, name = read_toml(path), Origin(label, path.parent.resolve()), path.stem
+        content = _with_labels_as_written(content, tomllib.loads(read_text(path), parse_float=str))
     for key, value in (settings or {}).items():
         assign(content, key, value)
     origin.typed = {str(value) for _, value in flatten(settings or {})}

@@ -25,7 +25,8 @@ from rbdo.environment.site import Site
 from rbdo.environment.site_file import bundled_sites, read_site
 from rbdo.errors import InputError, suggest
 from rbdo.settings import Checked, fraction, parameters_of
-from tracking import RunRecord, Workspace, WorkspaceError
+from tracking import BrokenRecord, RunRecord, Workspace, WorkspaceError
+from tracking.audit.sealed import SealedRun
 from tracking.records import STEP
 
 
@@ -39,6 +40,8 @@ class Origin:
     workspace: Workspace | None = None
     located: dict[str, str] = field(default_factory=dict)  # where each path in the study led, for a replay
     named_runs: dict[str, str] = field(default_factory=dict)  # the ids of the runs that single values come from, by key
+    run_keys: dict[str, str] = field(default_factory=dict)  # the key that named each earlier run of this job, by id
+    sealed_runs: dict[str, SealedRun] = field(default_factory=dict, init=False)  # by the id or prefix that was given
 
     def locate(self, name: str) -> Path:
         """A path in the file is relative to the file; one from the command line, first to the shell's folder."""
@@ -59,10 +62,17 @@ class Origin:
     def permit(self, code: str) -> None:
         """Called for each piece of the user's code, before it is loaded or run."""
 
-    def earlier_run(self, run: str, key: str, kinds: tuple[str, ...]) -> RunRecord:
-        """A finished run of one of `kinds`, which a study names by its id or a unique start of it."""
+    def earlier_run(self, run: str, key: str, kinds: tuple[str, ...]) -> SealedRun:
+        """A finished run of one of `kinds` as it was sealed, which a study names by its id or a unique start of it.
+
+        This is the one way to an earlier run. The job then rests on it, and warns if it was rejected.
+        """
         try:
-            record = (self.workspace or Workspace()).run(run)
+            if run not in self.sealed_runs:
+                self.sealed_runs[run] = (self.workspace or Workspace()).sealed(run)
+            record = self.sealed_runs[run]
+        except BrokenRecord as error:
+            raise BrokenRecord(f"{self.label}: {key} names a run that cannot be relied on.\n{error}") from None
         except WorkspaceError as error:
             raise InputError(f"{key}: {error}") from None
         if record.kind not in kinds or STEP in record.tags:
@@ -70,6 +80,7 @@ class Origin:
             raise InputError(f"{key} names {found}, but needs a {' or '.join(kinds)} run. See `rbdo runs`.")
         if record.status != "FINISHED":
             raise InputError(f"{key} names a run that is {record.status}. Give one that is FINISHED.")
+        self.run_keys.setdefault(record.run_id, key)
         return record
 
 
@@ -78,8 +89,16 @@ def is_run_id(name: object, origin: Origin) -> bool:
 
 
 def artifact_of(record: RunRecord, name: str) -> Path:
+    """A private copy of an earlier run's artifact, whose bytes are those that were sealed."""
+    assert isinstance(record, SealedRun), "an earlier run comes from Origin.earlier_run"
     if name not in record.artifacts:
-        raise InputError(f"Run {record.run_id[:8]} has lost its artifact {name}. Run it again.")
+        raise InputError(f"Run {record.run_id[:8]} has no artifact {name}. Name a run that has one.")
+    return record.copy_of(name)
+
+
+def artifact_as_input(record: RunRecord, name: str) -> Path:
+    """Its lasting place, for a study key to name. The job checks it again once it has read it, and at its end."""
+    artifact_of(record, name)
     return Path(record.artifacts[name])
 
 

@@ -11,7 +11,7 @@ from experiments.study.schema import (
     Positive,
     Section,
     Study,
-    artifact_of,
+    artifact_as_input,
     existing_file,
     is_run_id,
     origin_of,
@@ -56,7 +56,7 @@ def design_run(given: Any, info: ValidationInfo) -> RunRecord | None:
 def keys_of_design(record: RunRecord) -> dict[str, Any]:
     """What another study takes over from a structure run."""
     steel = {name: float(record.params[f"steel.{name}"]) for name in SteelKeys.model_fields}
-    design = str(artifact_of(record, "design.csv"))
+    design = str(artifact_as_input(record, "design.csv"))
     return {"structure": design, "water_depth": float(record.params["water_depth"]), "steel": steel}
 
 

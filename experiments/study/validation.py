@@ -15,6 +15,10 @@ _MOST_SHOWN = 8
 _UNKNOWN_KEY = ("extra_forbidden", "unexpected_keyword_argument")  # in a schema, and in a class of the library
 
 
+class UnknownKey(InputError):
+    """A study has a key that its kind does not know, whatever the values are."""
+
+
 def validate(schema: type[Model], content: dict[str, Any], origin: Origin) -> Model:
     try:
         return schema.model_validate(content, context=origin)
@@ -25,7 +29,8 @@ def validate(schema: type[Model], content: dict[str, Any], origin: Origin) -> Mo
             key = _key(finding["loc"], content, finding["type"] == "missing")
             message = f"{key}{_complaint(dict(finding), schema)}".lstrip(". ")
             by_key.setdefault(key, f"{origin.label}: {message}".replace(":  ", ": "))
-        raise InputError("\n".join(list(by_key.values())[:_MOST_SHOWN])) from None
+        refusal = UnknownKey if any(finding["type"] in _UNKNOWN_KEY for finding in findings) else InputError
+        raise refusal("\n".join(list(by_key.values())[:_MOST_SHOWN])) from None
 
 
 def first_complaint(schema: type[Model], content: dict[str, Any]) -> tuple[Model | None, str, str]:

@@ -1,6 +1,8 @@
 """Runs a sweep's points on the campaign executor, each as a child run."""
 
 import json
+from collections.abc import Mapping
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cache
@@ -11,7 +13,7 @@ import pandas as pd
 
 from experiments.campaigns.executor import execute, make_tasks
 from experiments.campaigns.tasks import Result, SimulationError, Simulator, Task, digest
-from experiments.jobs import NoValidAnswer, make_job, run_job
+from experiments.jobs import NoValidAnswer, make_job, objections, run_job
 from experiments.kinds import Estimate, Job, kind_of
 from experiments.record.loaded import provenance_of
 from experiments.record.tracked import TrackedRun, versions
@@ -19,15 +21,20 @@ from experiments.report.page import Report
 from experiments.report.spreadsheet import to_csv
 from experiments.study.file import assign
 from experiments.study.schema import Origin, Section
-from experiments.study.validation import validate
+from experiments.study.validation import UnknownKey, validate
 from experiments.sweeps.points import SweepKeys
 from rbdo.errors import InputError
 from rbdo.progress import Step
-from tracking import RunRecord, Workspace
+from tracking import BrokenRecord, RunRecord, Workspace
+from tracking.audit.lineage import rejections
 from tracking.audit.seal import file_digest, is_sealed_artifact, own_tags
-from tracking.records import PARENT, flatten
+from tracking.audit.sealed import SealedRun
+from tracking.audit.verification import verify_runs
+from tracking.passwords import without_passwords
+from tracking.records import PARENT, SWEEP_POINT, WARNING, flatten
 
-POINT, IDENTITY = "rbdo.sweep_point", "rbdo.study_sha256"
+IDENTITY = "rbdo.study_sha256"
+_MOST_REFUSALS_TOLD = 5
 
 
 class _Table(Section):
@@ -35,7 +42,10 @@ class _Table(Section):
 
 
 def label(value: Any) -> str:
-    return value if isinstance(value, str) else f"{value:.6g}" if isinstance(value, float) else json.dumps(value)
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    masked = without_passwords(value)
+    return masked if isinstance(masked, str) else json.dumps(masked)
 
 
 def _at(content: dict[str, Any], point: dict[str, Any]) -> dict[str, Any]:
@@ -68,16 +78,24 @@ class _PointRunner(Simulator):
     def simulate(self, task: Task) -> Result:
         workspace = _opened(self.workspace, afresh=self.afresh)
         job = make_job(_at(self.content, task.inputs["point"]), replace(self.origin, workspace=workspace))
+        tags = {PARENT: self.parent, SWEEP_POINT: str(task.inputs["index"]), IDENTITY: _identity(job)}
         try:
-            run_job(
-                job, workspace, tags={PARENT: self.parent, POINT: str(task.inputs["index"]), IDENTITY: _identity(job)}
-            )
+            run_job(job, workspace, tags=tags)
         except NoValidAnswer as failure:
             raise SimulationError(str(failure)) from None
         return Result({"finished": 1.0})
 
 
 _opened = cache(Workspace)
+
+
+def _first_reusable(workspace: Workspace, records: list[RunRecord]) -> SealedRun | None:
+    """One that is as it was sealed, and whose code read no file that has changed since."""
+    for record in records:
+        with suppress(BrokenRecord):
+            if provenance_of(sealed := workspace.sealed(record.run_id)).is_current():
+                return sealed
+    return None
 
 
 class SweepJob(Job):
@@ -93,19 +111,25 @@ class SweepJob(Job):
             base = validate(schema, self.content, origin)
         except InputError:  # a key that it needs may be given only by the sweep
             base = validate(schema, _at(self.content, firsts) | {"name": content["name"]}, origin)
-        given = dict(flatten(base.resolved()))
-        whole = {key for key in self.keys.values if type(given.get(key)) is int}
-        self.points, self.base_values = self.keys.span(base.seed, whole), given
-        self.as_written, self._files = (content, origin), dict[Path, str]()
+        self.base_values = dict(flatten(base.resolved()))
+        whole = {key for key in self.keys.values if type(self.base_values.get(key)) is int}
+        self.points = self.keys.span(base.seed, whole)
+        self.given, self._files = (content, origin), dict[Path, str]()
         self.identities, self.refusals, first = dict[int, str](), dict[int, str](), None
+        inherited: list[str] = []
         for index, point in enumerate(self.points):
             try:
-                job = make_job(_at(self.content, point), origin)
+                keys = _at(self.content, point)
+            except InputError as error:
+                raise InputError(f"{origin.label}: sweep.{str(error).removeprefix('--set ')}") from None
+            try:
+                job = make_job(keys, origin)
                 self.identities[index], first = _identity(job), first or job
                 self._files = {path: f"{key}.{index}" for key, path in job.input_files().items()} | self._files
+                inherited += objections(origin)
+            except UnknownKey:
+                raise
             except InputError as error:
-                if "is not a known key" in str(error) or str(error).startswith("--set"):
-                    raise InputError(str(error).replace("--set ", f"{origin.label}: sweep.")) from None
                 self.refusals[index] = str(error)
         if first is None:
             raise InputError(self.refusals[0])
@@ -113,7 +137,8 @@ class SweepJob(Job):
         if "site" in self.keys.values:
             whole_sweep["site"] = None  # or a search for one site's runs would find the sweep of all
         self._first, self.study = first, base.model_copy(update=whole_sweep)
-        self.caveats = [f"Point {index} is not valid. {reason}" for index, reason in list(self.refusals.items())[:5]]
+        refused = list(self.refusals.items())[:_MOST_REFUSALS_TOLD]
+        self.caveats = [*dict.fromkeys(inherited), *(f"Point {index} is not valid. {why}" for index, why in refused)]
 
     def input_files(self) -> dict[str, Path]:
         return {key: path for path, key in self._files.items()}
@@ -128,19 +153,7 @@ class SweepJob(Job):
         from experiments.sweeps.report import build_report
 
         workspace, parent = tracked.workspace, tracked.recorder.run_id
-        earlier = [] if workspace.afresh else workspace.records()
-        finished = {
-            r.tags.get(IDENTITY): r for r in earlier if r.status == "FINISHED" and "reused" not in r.earlier_runs
-        }
-        reused = [
-            index
-            for index, identity in self.identities.items()
-            if identity in finished
-            and workspace.verify(finished[identity].run_id).ok
-            and provenance_of(workspace.run(finished[identity].run_id)).is_current()
-        ]
-        for index in reused:
-            self._copy(tracked, index, workspace.run(finished[self.identities[index]].run_id))
+        reused = [] if workspace.afresh else self._reuse(tracked)
         missing = [index for index in self.identities if index not in reused]
         origin = replace(self.origin, workspace=None)
         runner = _PointRunner(self.content, origin, workspace.store.location, workspace.afresh, parent)
@@ -151,19 +164,19 @@ class SweepJob(Job):
 
         execution = execute(runner, tasks, self.keys.pool(), workspace.store.scratch, progress)
         workspace.close_interrupted()
-        failures = self.refusals | {
-            index: r.failure for index, r in zip(missing, execution.results, strict=True) if r.failure
-        }
-        children = {int(child.tags[POINT]): child for child in workspace.store.read_runs(parents=[parent])}
+        results = dict(zip(missing, execution.results, strict=True))
+        failures = self.refusals | {index: result.failure for index, result in results.items() if result.failure}
+        failures = without_passwords(failures)
+        # From their seals, since a long sweep leaves time to edit its first points.
+        stored = [child for child in workspace.store.read_runs(parents=[parent]) if SWEEP_POINT in child.tags]
+        sealed = {run.run_id: run for run in verify_runs(workspace.store, stored, whole_histories=False).runs}
+        children = {int(child.tags[SWEEP_POINT]): sealed.get(child.run_id, child) for child in stored}
         for index in set(failures) - set(children):
-            with tracked.recorder.child(
-                _at(self.content, self.points[index])["name"], self.study.kind, {POINT: str(index)}, step=False
-            ) as recorder:
-                TrackedRun(recorder, workspace, self.study, tracked.progress).finish(
-                    Report(f"Point {index}", failures[index], False)
-                )
-        if self._files:
-            tracked.loaded.update(provenance_of(workspace.run(child.run_id)) for child in children.values())
+            tags = {SWEEP_POINT: str(index)}
+            with tracked.recorder.child(self._name_of(index), self.study.kind, tags, step=False) as recorder:
+                point = TrackedRun(recorder, workspace, self.study, tracked.progress)
+                point.finish(Report(f"Point {index}", failures[index], False))
+        tracked.loaded.update(provenance_of(child) for child in children.values() if isinstance(child, SealedRun))
         table = self._table(children, failures)
         tracked.recorder.log_artifact("results.csv", to_csv(table))
         tracked.recorder.log_metrics(
@@ -179,18 +192,44 @@ class SweepJob(Job):
         tracked.progress(Step("Writing the report", 0))
         return build_report(self.study.name, self.keys, table, self.points)
 
-    def _copy(self, tracked: TrackedRun, index: int, earlier: RunRecord) -> None:
-        """A point that an earlier sweep finished becomes a child of this one too, and names its original."""
-        tags = {key: value for key, value in own_tags(earlier).items() if not key.startswith("mlflow.note")}
-        tags |= {POINT: str(index), "input.reused.run": earlier.run_id}
-        with tracked.recorder.child(earlier.name, self.study.kind, tags, step=False) as recorder:
-            recorder.log_params(earlier.params)
-            recorder.log_metrics(earlier.metrics)
-            for name, path in earlier.artifacts.items():
-                if is_sealed_artifact(name):
-                    recorder.log_artifact(name, Path(path).read_bytes())
+    def _name_of(self, index: int) -> str:
+        return str(_at(self.content, self.points[index])["name"])
 
-    def _table(self, children: dict[int, RunRecord], failures: dict[int, str]) -> pd.DataFrame:
+    def _reuse(self, tracked: TrackedRun) -> list[int]:
+        """Copy the points that earlier sweeps finished, where those are still as they were sealed."""
+        workspace, reused = tracked.workspace, []
+        finished: dict[str | None, list[RunRecord]] = {}
+        for record in reversed(workspace.records()):
+            if record.status == "FINISHED":
+                finished.setdefault(record.tags.get(IDENTITY), []).append(record)
+        for index, identity in self.identities.items():
+            twins = finished.get(identity, [])
+            original = _first_reusable(workspace, [twin for twin in twins if "reused" not in twin.earlier_runs])
+            others = [twin for twin in twins if original is None or twin.run_id != original.run_id]
+            caveats = [f"It repeats the study of {text}" for text in rejections(workspace.store, others)]
+            if original:
+                caveats = [*original.objections, *caveats]
+                self._copy(tracked, index, original, caveats)
+                reused.append(index)
+            for caveat in caveats:
+                tracked.warn(caveat)
+        return reused
+
+    def _copy(self, tracked: TrackedRun, index: int, original: SealedRun, caveats: list[str]) -> None:
+        """The point becomes a child of this sweep too, and names its original."""
+        warnings = list(dict.fromkeys([*caveats, *original.warnings]))
+        tags = {key: value for key, value in own_tags(original).items() if not key.startswith(WARNING)}
+        tags |= {SWEEP_POINT: str(index), "input.reused.run": original.run_id}
+        seals = {run_id: seal or "" for run_id, seal in {**original.rests_on, original.run_id: original.seal}.items()}
+        with tracked.recorder.child(self._name_of(index), self.study.kind, tags, step=False, seals=seals) as recorder:
+            recorder.log_params(original.params)
+            recorder.log_metrics(original.metrics | {"n_warnings": len(warnings)})
+            for warning in warnings:
+                recorder.warn(warning)
+            for name in filter(is_sealed_artifact, original.artifacts):
+                recorder.log_artifact(name, original.read(name))
+
+    def _table(self, children: Mapping[int, RunRecord], failures: dict[int, str]) -> pd.DataFrame:
         rows = []
         for index, point in enumerate(self.points):
             values = {key: point.get(key, self.base_values.get(key, "as given")) for key in self.keys.values}

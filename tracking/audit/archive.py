@@ -3,18 +3,20 @@
 import hashlib
 import json
 import os
+import posixpath
 import re
 import shutil
 import tempfile
 import zipfile
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from tracking import links
 from tracking.audit import decisions, seal
+from tracking.audit.sealed import SealedRun
 from tracking.errors import BrokenRecord, WorkspaceError
 from tracking.liveness import this_process
 from tracking.records import (
@@ -29,7 +31,6 @@ from tracking.records import (
     History,
     RunRecord,
     now,
-    safe_key,
 )
 from tracking.stores.base import Store, is_plain_name
 
@@ -39,10 +40,20 @@ _INDEX = "archive.json"
 _MOST_FILES, _LARGEST_INDEX, _LARGEST_NOTE = 500_000, 200_000_000, 50_000_000
 _MOST_PACKED = 200  # times its own size, past a gigabyte
 _RUN_ID = re.compile("[0-9a-f]{32}")
+_MLFLOW_KEY = re.compile(r"(?!/|\.\.|\.$)[/\w.\- :]{1,250}")
 
 
 @dataclass(frozen=True)
 class Imported:
+    """What an import added.
+
+    Parameters
+    ----------
+    run_id : the run that the archive was written for
+    n_added, n_present : how many of its runs were new, and how many were there already
+    n_decisions_added : how many decisions were new
+    """
+
     run_id: str
     n_added: int
     n_present: int
@@ -54,33 +65,38 @@ class _Packed:
     record: RunRecord
     history: History
     files: list[str]
+    hashes: dict[str, str] = field(default_factory=dict)  # of its files, once they are checked
 
 
-def write_archive(store: Store, root: RunRecord, runs: Sequence[RunRecord], file: Path) -> None:
-    """`runs` have their artifacts, and each comes after those that it rests on."""
+def _travelling_tags(record: RunRecord) -> dict[str, str]:
+    audit_trail = {key: value for key, value in record.tags.items() if key == SEAL or key.startswith(DECISION)}
+    return seal.own_tags(record) | audit_trail
+
+
+def write_archive(runs: Sequence[SealedRun], file: Path) -> None:
+    """Each of `runs` comes after those that it rests on, so the last is the one that the archive is for."""
     entries = []
     for record in runs:
-        tags = {key: value for key, value in record.tags.items() if key == SEAL or key.startswith(DECISION)}
+        tags = record.later_tags | _travelling_tags(record)
         entry = {
             key: getattr(record, key)
             for key in ("run_id", "name", "status", "start_time", "end_time", "parent_run_id", "params")
         }
         history = {
-            key: [[step, time, repr(value)] for step, time, value in rows]
-            for key, rows in store.history(record).items()
+            key: [[step, time, repr(value)] for step, time, value in rows] for key, rows in record.history.items()
         }
         metrics = {key: repr(value) for key, value in record.metrics.items()}
-        entries.append(entry | {"tags": seal.own_tags(record) | tags, "metrics": metrics, "history": history})
+        entries.append(entry | {"tags": tags, "metrics": metrics, "history": history})
     draft = file.with_name(f".{file.name}.{os.getpid()}.draft")
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
-        with zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
+        with zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
             archive.writestr(
-                _INDEX, json.dumps({"format_version": FORMAT_VERSION, "run_id": root.run_id, "runs": entries})
+                _INDEX, json.dumps({"format_version": FORMAT_VERSION, "run_id": runs[-1].run_id, "runs": entries})
             )
             for record in runs:
-                for name, path in record.artifacts.items():
-                    archive.write(path, f"{record.run_id}/{name}")
+                for name in record.artifacts:
+                    archive.writestr(f"{record.run_id}/{name}", record.read(name))
         os.replace(draft, file)
     except OSError as error:
         raise WorkspaceError(f"{file} cannot be written: {error.strerror}. Choose another place.") from None
@@ -90,8 +106,11 @@ def write_archive(store: Store, root: RunRecord, runs: Sequence[RunRecord], file
 
 
 def _texts(table: dict[str, Any]) -> dict[str, str]:
-    if not all(isinstance(value, str) and "\0" not in value and safe_key(key) == key for key, value in table.items()):
-        raise ValueError("a key or a value is not plain text")
+    for key, value in table.items():
+        if not _MLFLOW_KEY.fullmatch(key) or posixpath.normpath(key) != key:
+            raise ValueError(f"MLflow takes no key {key!r:.80}")
+        if not isinstance(value, str):
+            raise ValueError(f"the value of {key} is not text")
     return table
 
 
@@ -102,12 +121,15 @@ def _unpacked(entry: dict[str, Any], files: dict[str, list[str]]) -> _Packed:
     if entry["status"] not in ("FINISHED", "FAILED", "KILLED"):
         raise ValueError("a run has not ended")
     times = int(entry["start_time"]), int(entry["end_time"])
-    record = RunRecord(run_id, str(entry["name"])[:240], entry["status"], *times, _texts(entry["params"]))
+    record = RunRecord(run_id, str(entry["name"]), entry["status"], *times, _texts(entry["params"]))
     record.tags = _texts(entry["tags"])
-    record.tags = seal.own_tags(record) | {k: v for k, v in record.tags.items() if k == SEAL or k.startswith(DECISION)}
+    record.tags = _travelling_tags(record)
     record.tags |= {PARENT: parent} if parent else {}
     record.metrics = {key: float(value) for key, value in _texts(entry["metrics"]).items()}
-    history = {key: [(int(s), int(t), float(v)) for s, t, v in rows] for key, rows in entry["history"].items()}
+    history = {
+        key: [(int(step), int(time), float(value)) for step, time, value in rows]
+        for key, rows in entry["history"].items()
+    }
     return _Packed(record, history, files.pop(run_id, []))
 
 
@@ -136,13 +158,13 @@ def _read_index(archive: zipfile.ZipFile, file: Path) -> tuple[str, list[_Packed
     runs = [_unpacked(entry, files) for entry in index["runs"]]
     if files:
         raise ValueError(f"{min(files)!r:.80} belongs to no run")
-    if index["run_id"] not in {each.record.run_id for each in runs}:
+    if index["run_id"] not in {packed.record.run_id for packed in runs}:
         raise ValueError("it lacks its own run")
     return index["run_id"], runs
 
 
 def _faults(archive: zipfile.ZipFile, packed: _Packed, seals: dict[str, str | None]) -> list[str]:
-    record, hashes = packed.record, {}
+    record, hashes = packed.record, packed.hashes
     for name in packed.files:
         with archive.open(f"{record.run_id}/{name}") as member:
             hashes[name] = hashlib.file_digest(member, "sha256").hexdigest()  # type: ignore[call-overload]
@@ -153,7 +175,8 @@ def _faults(archive: zipfile.ZipFile, packed: _Packed, seals: dict[str, str | No
     if isinstance(manifest, str):
         return [manifest]
     faults, made = decisions.faults(record, notes)
-    named = manifest["rests_on"] | {run_id: value for each in made for run_id, value in each.alternatives.items()}
+    named = {run_id: value for decision in made for run_id, value in decision.alternatives.items()}
+    named |= manifest["rests_on"]
     faults += [f"it rests on run {run_id}, which is missing" for run_id in named if seals.get(run_id) != named[run_id]]
     return seal.differences(manifest, seal.describe(record, packed.history, hashes)) + faults
 
@@ -166,11 +189,11 @@ class Archive:
         try:
             with zipfile.ZipFile(file) as archive:
                 self.run_id, self._runs = _read_index(archive, file)
-                seals = {each.record.run_id: each.record.seal for each in self._runs}
+                seals = {packed.record.run_id: packed.record.seal for packed in self._runs}
                 faults = [
-                    f"{file}: run {each.record.label}: {fault}."
-                    for each in self._runs
-                    for fault in _faults(archive, each, seals)
+                    f"{file}: run {packed.record.label}: {fault}."
+                    for packed in self._runs
+                    for fault in _faults(archive, packed, seals)
                 ]
         except OSError as error:
             raise WorkspaceError(f"{file} cannot be read: {error.strerror or error}. Check the path.") from None
@@ -193,12 +216,12 @@ class Archive:
 
     def add_to(self, store: Store, experiment_id: str) -> Imported:
         """A run gets its seal last, so an import that was killed goes on where it stopped."""
-        present = {r.run_id: r for each in self._runs for r in store.read_runs(each.record.run_id, deleted=True)}
-        for each in self._runs:
-            other = present.get(each.record.run_id)
-            if other and other.seal != each.record.seal and (other.seal or IMPORTED not in other.tags):
+        present = store.runs_by_id([packed.record.run_id for packed in self._runs])
+        for packed in self._runs:
+            other = present.get(packed.record.run_id)
+            if other and other.seal != packed.record.seal and (other.seal or IMPORTED not in other.tags):
                 raise BrokenRecord(f"Run {other.label} is in {store.label} with another seal. Nothing was imported.")
-        n_added = n_decisions = 0
+        n_added, n_decisions, stored_ids = 0, 0, dict[str, str]()
         with zipfile.ZipFile(self.file) as archive:
             for packed in self._runs:
                 record, other = packed.record, present.get(packed.record.run_id)
@@ -206,8 +229,10 @@ class Archive:
                     store.client.restore_run(other.stored_id)
                 is_new = other is None or not other.seal
                 record.stored_id = other.stored_id if other else store.adopt(experiment_id, record, _arriving(record))
+                stored_ids[record.run_id] = record.stored_id
                 if is_new:
                     _fill(store, experiment_id, archive, packed, other)
+                    links.link_datasets(store.client, record, packed.hashes, stored_ids)
                 for digest in decisions.tagged(record):
                     if other is None or digest not in decisions.tagged(other):
                         content = archive.read(f"{record.run_id}/{decisions.artifact_name(digest)}")
@@ -238,10 +263,9 @@ def _fill(store: Store, experiment_id: str, archive: zipfile.ZipFile, packed: _P
             (path := Path(scratch, name)).parent.mkdir(parents=True, exist_ok=True)
             with archive.open(f"{record.run_id}/{name}") as member, path.open("wb") as copy:
                 shutil.copyfileobj(member, copy)
-        store.repository(record.stored_id).log_artifacts(scratch)
+        store.write_artifacts(record.stored_id, Path(scratch))
         if "model/MLmodel" in packed.files and not (begun and MODEL in begun.tags):
             links.link_model(client, experiment_id, record.stored_id, Path(scratch, "model"))
-    links.link_datasets(client, record)
     if record.stored_id != record.run_id:  # so that the UI nests them under the id that the server chose
         for child in store.read_runs(parents=[record.run_id]):
             client.log_batch(

@@ -1,29 +1,33 @@
 """Decisions on a run. Each is an artifact named by its hash, which holds the hashes of those before it."""
 
-import getpass
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from pathlib import Path
 
 from tracking.audit import seal
-from tracking.records import DECISION, STEP, RunRecord, now
-from tracking.stores.base import Store, write_artifact
+from tracking.records import DECISION, RunRecord, now
+from tracking.stores.base import Store
 
 FORMAT_VERSION = 1
 OUTCOMES = ("accepted", "rejected", "superseded")
 
 
-def this_user() -> str:
-    try:
-        return getpass.getuser()
-    except (KeyError, OSError):  # a container may have no name for its user
-        return "unknown"
-
-
 @dataclass(frozen=True)
 class Decision:
-    """`by` is as stated, and `user` is the account that recorded it. `alternatives` are seals by run id."""
+    """A decision on a run.
+
+    Parameters
+    ----------
+    run_id, seal : the run, and its seal at the time
+    decision : accepted, rejected or superseded
+    by : who decided, as stated
+    why : the reason
+    user : who recorded it, as the workspace authenticated them
+    time : since 1970 [ms]
+    alternatives : the seals of the runs that it was weighed against, by run id
+    acknowledged : the caveats with which it was accepted
+    earlier : the hashes of the run's decisions before this one
+    """
 
     run_id: str
     seal: str
@@ -65,20 +69,16 @@ def tagged(record: RunRecord) -> dict[str, str]:
 
 
 def arrival(tag: str) -> int:
-    words = tag.split(" ")
-    return int(words[2]) if len(words) == 4 and words[2].isdecimal() else 0
-
-
-def read(record: RunRecord) -> list[Decision]:
-    """Oldest first, of a run that has its artifacts."""
-    paths = (record.artifacts.get(artifact_name(digest)) for digest in tagged(record))
-    return [decision for path in paths if path and (decision := Decision.decode(Path(path).read_bytes()))]
+    match tag.split(" "):
+        case [_, _, arrived, _] if arrived.isdecimal():
+            return int(arrived)
+    return 0
 
 
 def add(store: Store, stored_id: str, content: bytes) -> None:
     decision = Decision.decode(content)
     assert decision is not None
-    write_artifact(store.repository(stored_id), artifact_name(seal.digest(content)), content)
+    store.write_artifact(stored_id, artifact_name(seal.digest(content)), content)
     store.client.set_tag(stored_id, f"{DECISION}{seal.digest(content)}", decision.tag(now()))
 
 
@@ -95,31 +95,6 @@ def faults(record: RunRecord, files: Mapping[str, bytes]) -> tuple[list[str], Se
         elif (decision.run_id, decision.seal) != (record.run_id, record.seal):
             found.append(f"decision {digest[:8]} was made on another seal")
         else:
-            found += [f"decision {str(each)[:8]} was deleted" for each in decision.earlier if str(each) not in tags]
+            found += [f"decision {lost[:8]} was deleted" for lost in map(str, decision.earlier) if lost not in tags]
             sound.append(decision)
     return list(dict.fromkeys(found)), sound
-
-
-def ancestry(chain: Sequence[RunRecord]) -> list[RunRecord]:
-    """The last run of `chain` and the earlier runs and parts that it rests on, without steps or alternatives."""
-    by_id, wanted = {record.run_id: record for record in chain}, [chain[-1].run_id]
-    for run_id in wanted:
-        parts = [each.run_id for each in chain if each.parent_run_id == run_id and STEP not in each.tags]
-        wanted += [
-            each
-            for each in dict.fromkeys([*by_id[run_id].earlier_runs.values(), *parts])
-            if each in by_id and each not in wanted
-        ]
-    return sorted((by_id[run_id] for run_id in wanted), key=lambda record: record.end_time or 0)
-
-
-def caveats(chain: Sequence[RunRecord]) -> list[str]:
-    """Of the last run of `chain`, and of those that it rests on."""
-    own = chain[-1].warnings
-    inherited = [
-        f"{each.label}: {text}"
-        for each in ancestry(chain)
-        for text in each.warnings
-        if not any(text in mine for mine in own)
-    ]
-    return own + inherited

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -49,16 +49,19 @@ def _exact(value: float) -> str:
     return repr(float(value) + 0.0)  # SQLite loses the sign of zero
 
 
+def history_digest(rows: Iterable[tuple[int, int, float]]) -> str:
+    return digest(json.dumps(sorted({(step, time, _exact(value)) for step, time, value in rows})).encode())
+
+
 def describe(record: RunRecord, history: History, artifacts: Mapping[str, str]) -> Manifest:
     """What a run holds. `artifacts` are hashes by name."""
-    steps = {key: sorted({(step, time, _exact(value)) for step, time, value in rows}) for key, rows in history.items()}
     return {
         "format_version": FORMAT_VERSION,
         "run": {key: getattr(record, key) for key in ("run_id", "parent_run_id", "status", "start_time", "end_time")},
         "params": record.params,
         "tags": own_tags(record),
         "metrics": {key: _exact(value) for key, value in record.metrics.items()},
-        "histories": {key: digest(json.dumps(rows).encode()) for key, rows in steps.items()},
+        "histories": {key: history_digest(rows) for key, rows in history.items()},
         "artifacts": {name: value for name, value in artifacts.items() if is_sealed_artifact(name)},
     }
 
@@ -75,12 +78,12 @@ def differences(sealed: Manifest, found: Manifest) -> list[str]:
             if key not in after:
                 faults.append(f"{word} {key} was deleted")
             elif key not in before:
-                faults += [f"{word} {key} was added"] * (part != "tags" or key.startswith(_RESERVED))
+                if part != "tags" or key.startswith(_RESERVED):
+                    faults.append(f"{word} {key} was added")
+            elif before[key] != after[key] and part in ("artifacts", "histories"):
+                faults.append(f"{word} {key} was changed")
             elif before[key] != after[key]:
-                values = (
-                    "" if part in ("artifacts", "histories") else f" from {before[key]!s:.80} to {after[key]!s:.80}"
-                )
-                faults.append(f"{word} {key} was changed{values}")
+                faults.append(f"{word} {key} was changed from {before[key]!s:.80} to {after[key]!s:.80}")
     return faults
 
 

@@ -7,8 +7,9 @@ from functools import reduce
 from itertools import combinations
 
 from tracking.audit import decisions, seal
+from tracking.audit.sealed import SealedRun
 from tracking.errors import WorkspaceError
-from tracking.records import IMPORTED, INTERRUPTED, RunRecord
+from tracking.records import IMPORTED, INTERRUPTED, History, RunRecord
 from tracking.stores.base import Store, files_under
 
 _OVERLAP = 4  # runs that may have been ending, with an earlier time, while a digest was taken
@@ -16,23 +17,32 @@ _OVERLAP = 4  # runs that may have been ending, with an earlier time, while a di
 
 @dataclass(frozen=True)
 class Fault:
+    """One way in which a run is not as it was sealed. A fault of the whole workspace has no `run_id`."""
+
     run_id: str
     name: str
     problem: str
 
     def __str__(self) -> str:
-        return (
-            f"Run {self.run_id}{f' ({self.name})' if self.name else ''}: {self.problem}."
-            if self.run_id
-            else self.problem
-        )
+        if not self.run_id:
+            return self.problem
+        name = f" ({self.name})" if self.name else ""
+        return f"Run {self.run_id}{name}: {self.problem}."
 
 
 @dataclass
 class Verification:
-    """`runs` are the sealed runs that were checked, with their artifacts, each after those that it rests on."""
+    """What a check of seals found.
 
-    runs: list[RunRecord] = field(default_factory=list)
+    Parameters
+    ----------
+    runs : those that were checked, as they were sealed, each after those that it rests on
+    faults : each edit, deletion and missing link
+    n_unfinished : how many are running or were interrupted, and so have no seal
+    digest : of a whole workspace, to keep elsewhere
+    """
+
+    runs: list[SealedRun] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
     n_unfinished: int = 0
     digest: str | None = None
@@ -42,56 +52,70 @@ class Verification:
         return not self.faults
 
 
-def _check(store: Store, record: RunRecord) -> tuple[list[str], dict[str, str]]:
-    """What is wrong with a run, and the seals of the runs that it and its decisions name."""
+def _sealed_history(store: Store, record: RunRecord, manifest: seal.Manifest) -> History:
+    """Most metrics have one entry. Where the latest is the whole sealed history, the store is not asked for more."""
+    latest = store.latest_values(record).items()
+    history = {key: rows for key, rows in latest if seal.history_digest(rows) == manifest["histories"].get(key)}
+    return history | store.history(record, set(record.metrics) - set(history))
+
+
+def _check(store: Store, record: RunRecord, whole_histories: bool) -> tuple[SealedRun, list[str]]:
+    """The run as it was sealed, as far as that can be told, and what is wrong with it."""
     if record.status == "DELETED":
-        return ["it was deleted; restore it in the MLflow UI"], {}
+        return SealedRun(**vars(record)), ["it was deleted; restore it in the MLflow UI"]
     files = files_under(store.artifact_folder(record.stored_id))
-    record.artifacts = {name: str(path) for name, path in files.items()}
-    problems, made = decisions.faults(
-        record, {k: v.read_bytes() for k, v in files.items() if k.startswith(seal.DECISIONS)}
-    )
-    named = {run_id: value for decision in made for run_id, value in decision.alternatives.items()}
+    decision_files = {name: path.read_bytes() for name, path in files.items() if name.startswith(seal.DECISIONS)}
+    problems, made = decisions.faults(record, decision_files)
     manifest = seal.read_manifest(files[seal.MANIFEST].read_bytes() if seal.MANIFEST in files else None, record.seal)
     if isinstance(manifest, str):
-        return [manifest, *problems], named
-    found = seal.describe(record, store.history(record), {k: seal.file_digest(v) for k, v in files.items()})
+        return SealedRun(**vars(record), decisions=list(made)), [manifest, *problems]
+    history = store.history(record) if whole_histories else _sealed_history(store, record, manifest)
+    found = seal.describe(record, history, {name: seal.file_digest(path) for name, path in files.items()})
     if record.status == "RUNNING" and record.end_time is None:  # between its seal and its end
         found["run"] |= {key: manifest["run"].get(key) for key in ("status", "end_time")}
-    return seal.differences(manifest, found) + problems, named | manifest["rests_on"]
+    return SealedRun.of(record, manifest, files, history, made), seal.differences(manifest, found) + problems
 
 
 def _is_unfinished(record: RunRecord) -> bool:
     return not record.seal and (record.end_time is None or (INTERRUPTED in record.tags and record.status != "FINISHED"))
 
 
-def verify_runs(store: Store, starts: Iterable[RunRecord]) -> Verification:
-    """These runs, and all that they rest on."""
-    starts = list(starts)
+def verify_runs(store: Store, starts: Sequence[RunRecord], whole_histories: bool = True) -> Verification:
+    """These runs, and all that they rest on.
+
+    Without `whole_histories`, a server is not asked whether entries were slipped in before a metric's only sealed
+    one. Those change no value that is used, and the question takes a request for each metric.
+    """
     known, result = {record.run_id: record for record in starts}, Verification()
     entered: set[str] = set()
-    stack = [(record, False) for record in reversed(starts)]
+    stack = list(reversed(starts))  # a run comes back on it, checked, beneath those that it rests on
     while stack:
-        record, is_done = stack.pop()
-        if is_done:
+        record = stack.pop()
+        if isinstance(record, SealedRun):
             result.runs.append(record)
-        elif record.run_id not in entered:
-            entered.add(record.run_id)
-            if _is_unfinished(record):
-                result.n_unfinished += 1
+            continue
+        if record.run_id in entered:
+            continue
+        entered.add(record.run_id)
+        if _is_unfinished(record):
+            result.n_unfinished += 1
+            continue
+        sealed, problems = _check(store, record, whole_histories)
+        stack.append(sealed)
+        named = {run: value for decision in sealed.decisions for run, value in decision.alternatives.items()}
+        expected_seals = {**named, **sealed.rests_on}
+        known |= store.runs_by_id(set(expected_seals) - set(known))
+        for run_id, expected in expected_seals.items():
+            other = known.get(run_id)
+            if other is None:
+                problems.append(f"it rests on run {run_id}, which is missing")
                 continue
-            problems, named = _check(store, record)
-            stack.append((record, True))
-            for run_id, expected in named.items():
-                if run_id not in known:
-                    known |= {each.run_id: each for each in store.read_runs(run_id, deleted=True)}
-                other = known.get(run_id)
-                if other is None or other.status == "DELETED":
-                    problems.append(f"it rests on run {run_id}, which is {'missing' if other is None else 'deleted'}")
-                elif other.seal != expected:
-                    problems.append(f"it rests on run {run_id}, which no longer has the seal that it had")
-                stack += [(other, False)] if other else []
-            result.faults += [Fault(record.run_id, record.name, problem) for problem in problems]
+            if other.status == "DELETED":
+                problems.append(f"it rests on run {run_id}, which is deleted")
+            elif other.seal != expected:
+                problems.append(f"it rests on run {run_id}, which no longer has the seal that it had")
+            stack.append(other)
+        result.faults += [Fault(record.run_id, record.name, problem) for problem in problems]
     return result
 
 
@@ -119,14 +143,14 @@ def _covers(entries: list[str], kept: str) -> bool:
     count = int(match[1])
     settled = max(count - 2 * _OVERLAP, 0)
     start, latest = _chained(entries[:settled]), entries[settled : count + _OVERLAP]
-    return any(_chained(each, start) == match[2] for each in combinations(latest, count - settled))
+    return any(_chained(chosen, start) == match[2] for chosen in combinations(latest, count - settled))
 
 
 def verify_workspace(store: Store, kept_digest: str | None = None) -> Verification:
     folders = [
         path.parent.parent.name for root in store.artifact_roots() for path in root.glob(f"*/artifacts/{seal.MANIFEST}")
     ]
-    records = [record for record in store.read_runs(deleted=True) if record.kind or record.seal]
+    records = store.read_runs(deleted=True)
     entries = _entries(records)
     holds = kept_digest is None or _covers(entries, kept_digest)
     result = verify_runs(store, records)

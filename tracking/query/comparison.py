@@ -2,19 +2,19 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
 
-from tracking.query.fields import Fields, Value, order, typed
+from tracking.query.fields import INPUTS_FIRST, Fields, Value, order, typed_param
 from tracking.query.rows import Rows
-from tracking.records import GOVERNING, LIMIT_STATES, REFERENCE_PERIOD, RunRecord
+from tracking.records import GOVERNING, KIND, LIMIT_STATES, REFERENCE_PERIOD, RunRecord
 
 HEADLINE = (
     *("mass_kg", "cost", "beta", "pf", "beta_verified", "pf_verified", "beta_system", "beta_annual"),
     *("life_years", "first_frequency_hz", "nrmse"),
 )
-_NO_INPUTS = ("name", "tags.", "workers", "timeout")
+_NO_INPUTS = ("name", "workers", "timeout")
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Comparison:
 
     def rows(self) -> Rows:
         columns: dict[str, Sequence[Value]] = {self.by: self.groups} if self.by else {}
-        columns |= {"run_id": [each.run_id for each in self.records], "name": [each.name for each in self.records]}
+        columns |= {"run_id": [run.run_id for run in self.records], "name": [run.name for run in self.records]}
         for key, values in [*self.results.items(), *self.inputs.items()]:
             columns[f"params.{key}" if key in columns else key] = values
         return Rows(list(columns), list(zip(*columns.values(), strict=True)))
@@ -39,7 +39,7 @@ class Comparison:
 def sampling_errors(record: RunRecord) -> dict[str, float]:
     """`pf_cov` is that of the verified probability where a run has one."""
     metrics = record.metrics
-    suffix = next((each for each in ("_verified", "") if f"beta{each}" in metrics or f"pf{each}" in metrics), "")
+    suffix = "_verified" if "beta_verified" in metrics or "pf_verified" in metrics else ""
     beta, pf, cov = (metrics.get(name, math.nan) for name in (f"beta{suffix}", f"pf{suffix}", "pf_cov"))
     density = NormalDist().pdf(beta) if abs(beta) < 35 else math.nan
     errors = {f"beta{suffix}": cov * pf / density, f"pf{suffix}": cov * pf}
@@ -59,8 +59,13 @@ def _differing_inputs(records: Sequence[RunRecord], by: str | None) -> dict[str,
     keys = sorted(
         key for key in set[str]().union(*tables) - skipped if key not in _NO_INPUTS and not key.startswith("tags.")
     )
-    columns = {key: [table.get(key) for table in tables] for key in keys}
-    return {key: list(map(typed, texts)) for key, texts in columns.items() if len(set(map(typed, set(texts)))) > 1}
+    differing = {}
+    for key in keys:
+        texts = [table.get(key) for table in tables]
+        values = {text: typed_param(key, text) for text in set(texts)}
+        if len(set(values.values())) > 1:
+            differing[key] = [values[text] for text in texts]
+    return differing
 
 
 def _results(records: Sequence[RunRecord], fields: Fields, metrics: Sequence[str]) -> dict[str, list[Value]]:
@@ -70,27 +75,29 @@ def _results(records: Sequence[RunRecord], fields: Fields, metrics: Sequence[str
     errors, results = [sampling_errors(record) for record in records], dict[str, list[Value]]()
     for name in names:
         results[name] = list(map(fields.getter(name), records))
-        if any(name in each for each in errors):
-            results[f"{name}_error"] = [each.get(name) for each in errors]
+        if any(name in of_run for of_run in errors):
+            results[f"{name}_error"] = [of_run.get(name) for of_run in errors]
     if not metrics and any(GOVERNING in record.tags for record in records):
         results[GOVERNING] = [record.tags.get(GOVERNING) for record in records]
     return results
 
 
-def _unlike(records: Sequence[RunRecord], what: str, value: Callable[[RunRecord], str | None]) -> list[str]:
-    counts = Counter(value(record) or "not stated" for record in records)
+def _unlike(records: Sequence[RunRecord], what: str, tag: str) -> list[str]:
+    counts = Counter(record.tags.get(tag) or "not stated" for record in records)
+    if len(counts) < 2:
+        return []
     listed = "; ".join(f"{name:.120} in {count}" for name, count in counts.most_common(5))
-    return [f"The runs are unlike in their {what}: {listed}."] * (len(counts) > 1)
+    return [f"The runs are unlike in their {what}: {listed}."]
 
 
 def _warnings(records: Sequence[RunRecord]) -> list[str]:
     probabilistic = [record for record in records if "beta" in record.metrics or "beta_verified" in record.metrics]
-    warnings = _unlike(records, "kind", lambda record: record.kind)
-    warnings += _unlike(probabilistic, "reference period of β", lambda record: record.tags.get(REFERENCE_PERIOD))
-    warnings += _unlike(probabilistic, "limit states", lambda record: record.tags.get(LIMIT_STATES))
-    for key in sorted({key for key in set[str]().union(*(r.tags for r in records)) if key.startswith("version.")}):
+    warnings = _unlike(records, "kind", KIND)
+    warnings += _unlike(probabilistic, "reference period of β", REFERENCE_PERIOD)
+    warnings += _unlike(probabilistic, "limit states", LIMIT_STATES)
+    for key in sorted(key for key in set[str]().union(*(run.tags for run in records)) if key.startswith("version.")):
         having = [record for record in records if key in record.tags]
-        warnings += _unlike(having, f"version of {key.removeprefix('version.')}", lambda record: record.tags[key])  # noqa: B023
+        warnings += _unlike(having, f"version of {key.removeprefix('version.')}", key)
     if unfinished := [record for record in records if record.status != "FINISHED"]:
         first = unfinished[0]
         warnings.append(f"{len(unfinished)} of the runs have no valid answer, such as {first.label}: {first.status}.")
@@ -103,7 +110,7 @@ def _warnings(records: Sequence[RunRecord]) -> list[str]:
 
 def compare(records: list[RunRecord], fields: Fields, by: str | None = None, metrics: Sequence[str] = ()) -> Comparison:
     """With `by`, the runs are in the order of that key."""
-    group = fields.getter(by, ("params", "tags", "metrics")) if by else lambda record: None
+    group = fields.getter(by, INPUTS_FIRST) if by else lambda record: None
     records = sorted(records, key=lambda record: order(group(record)))
     inputs, results = _differing_inputs(records, by), _results(records, fields, metrics)
     return Comparison(records, by, list(map(group, records)), inputs, results, _warnings(records))

@@ -25,6 +25,7 @@ _ATTRIBUTES: dict[str, Getter] = {
     "parent_run_id": lambda record: record.parent_run_id,
 }
 _TABLES = ("metrics", "params", "tags")
+INPUTS_FIRST = ("params", "metrics", "tags")  # tags last, since anyone can add one of any name
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,17})(\.[0-9]{1,24})?(e[-+][0-9]{2})?")
 
 
@@ -37,19 +38,33 @@ def as_number(value: Value) -> float | None:
         return None
 
 
-def typed(text: str | None) -> Value:
-    """A param as a number, where it is written as a program writes one. A label such as 007 stays text."""
-    if text is None or not _PLAIN_NUMBER.fullmatch(text):
+def typed_param(key: str, text: str | None) -> Value:
+    """A number, where it is written just as a program writes one. Names, tags and labels such as 007 stay text."""
+    if text is None or key == "name" or key.startswith("tags.") or not _PLAIN_NUMBER.fullmatch(text):
         return text
-    return int(text) if text.lstrip("-").isdecimal() else float(text)
+    number = int(text) if text.lstrip("-").isdecimal() else float(text)
+    return number if repr(number) == text else text
+
+
+def is_missing(value: Value) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))
 
 
 def order(value: Value) -> tuple[int, float, str]:
-    """Numbers, then text, then what is missing or NaN."""
-    number = as_number(value)
-    if value is None or (number is not None and math.isnan(number)):
+    """Numbers, then text, then what is missing or NaN. Labels such as 9 and 10 go by their number."""
+    if is_missing(value):
         return 2, 0.0, ""
-    return (1, 0.0, str(value).casefold()) if number is None else (0, number, "")
+    if (number := as_number(value)) is None:
+        return 1, 0.0, str(value).casefold()
+    return 0, number, value if isinstance(value, str) else ""
+
+
+def _getter(table: str, key: str) -> Getter:
+    if table == "metrics":
+        return lambda record: record.metrics.get(key)
+    if table == "params":
+        return lambda record: typed_param(key, record.params.get(key))
+    return lambda record: record.tags.get(key)
 
 
 class Fields:
@@ -66,12 +81,10 @@ class Fields:
         if name in _ATTRIBUTES:
             return _ATTRIBUTES[name]
         prefix, _, rest = name.partition(".")
-        named = [(table, rest) for table in _TABLES if prefix in (table, table[:-1])]
+        named = [(table, rest) for table in _TABLES if prefix in (table, table.removesuffix("s"))]
         for table, key in [*named, *((table, name) for table in prefer)]:
             if key in self._names[table] or not self.records:
-                if table == "metrics":
-                    return lambda record: record.metrics.get(key)
-                return lambda record: typed(getattr(record, table).get(key))
+                return _getter(table, key)
         known = [*_ATTRIBUTES, *(key for keys in self._names.values() for key in keys if not key.startswith("rbdo."))]
         raise WorkspaceError(f'No run has a metric, param or tag "{name}". {nearest(rest if named else name, known)}')
 
@@ -79,12 +92,9 @@ class Fields:
         """By each of `keys`, falling where it starts with a minus. Runs that lack a key come last."""
         for key in reversed(keys):
             value = self.getter(key.removeprefix("-"))
-            ranked = sorted(
-                ((order(value(record)), record) for record in records),
-                key=lambda pair: pair[0],
-                reverse=key.startswith("-"),
-            )
-            records = [record for _, record in sorted(ranked, key=lambda pair: pair[0][0] == 2)]
+            having = [record for record in records if not is_missing(value(record))]
+            having.sort(key=lambda record: order(value(record)), reverse=key.startswith("-"))
+            records = having + [record for record in records if is_missing(value(record))]
         return records
 
     def table(self, records: Sequence[RunRecord], columns: Sequence[str]) -> Rows:
@@ -93,6 +103,7 @@ class Fields:
 
     def whole_table(self, records: Sequence[RunRecord]) -> Rows:
         """Every metric under its name, and every param as `params.NAME`."""
-        metrics, params = (sorted(set[str]().union(*(getattr(each, part) for each in records))) for part in _TABLES[:2])
+        metrics = sorted(set[str]().union(*(record.metrics for record in records)))
+        params = sorted(set[str]().union(*(record.params for record in records)))
         names = [f"metrics.{key}" if key in _ATTRIBUTES else key for key in metrics]
         return self.table(records, [*_ATTRIBUTES, *names, *(f"params.{key}" for key in params)])

@@ -4,10 +4,11 @@ import math
 import operator
 import re
 from collections.abc import Callable
+from types import NoneType
 from typing import Any, NoReturn
 
 from tracking.errors import WorkspaceError
-from tracking.query.fields import Fields, Value, as_number
+from tracking.query.fields import Fields, Value, as_number, is_missing
 from tracking.records import RunRecord
 
 # None is unknown, as in SQL: a run that lacks a value, or has NaN, passes neither a test nor its opposite.
@@ -30,21 +31,30 @@ def _unquoted(token: str) -> str:
     return token[1:-1].replace(token[0] * 2, token[0]) if token[0] in "'\"`" else token
 
 
+def _number_in(text: str) -> float | None:
+    return {"inf": math.inf, "-inf": -math.inf}.get(text.lower(), as_number(text))
+
+
 def _compare(sign: str, value: Value, text: str) -> bool | None:
-    left, right = as_number(value), {"inf": math.inf, "-inf": -math.inf}.get(text.lower(), as_number(text))
-    if value is None or (left is not None and math.isnan(left)):
+    """A label equals only its very text, so 1.10 is not 1.1. It is ordered as the number that it reads as."""
+    if is_missing(value):
         return None
-    if left is not None and right is not None:
-        return _COMPARISONS[sign](left, right)
-    if (left is None) != (right is None) and _COMPARISONS[sign] not in (operator.eq, operator.ne):
-        return None
-    return _COMPARISONS[sign](str(value), text)
+    holds, left, right = _COMPARISONS[sign], as_number(value), _number_in(text)
+    if holds in (operator.eq, operator.ne):
+        return holds(value, text if isinstance(value, str) else right)
+    if left is None and right is None:
+        return holds(value, text)
+    return None if left is None or right is None else holds(left, right)
 
 
 def _joined(tests: list[Test], decisive: bool) -> Test:
+    """One result that is `decisive` settles it: True for `or`, and False for `and`."""
+
     def test(record: RunRecord) -> bool | None:
-        results = {each(record) for each in tests}
-        return decisive if decisive in results else None if None in results else not decisive
+        results = {part(record) for part in tests}
+        if decisive in results:
+            return decisive
+        return None if None in results else not decisive
 
     return tests[0] if len(tests) == 1 else test
 
@@ -116,12 +126,7 @@ class _Parser:
         if (sign := self.peek()) in _COMPARISONS:
             self.position += 1
             text = self.word("a number or a text")
-            values = (value(record) for record in self.fields.records)
-            if (
-                as_number(text) is None
-                and text.lower().lstrip("-") != "inf"
-                and {type(each) for each in values} - {type(None)} == {float}
-            ):
+            if _number_in(text) is None and {type(value(run)) for run in self.fields.records} - {NoneType} == {float}:
                 self.position -= 1
                 self.fail(f"a number, since {name} is one,")
             return lambda record: _compare(sign, value(record), text)

@@ -12,7 +12,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from tracking.errors import WorkspaceError, nearest
-from tracking.query.fields import Fields, as_number
+from tracking.query.fields import Fields, typed_param
 from tracking.query.rows import Rows
 from tracking.records import STEP, RunRecord
 
@@ -33,6 +33,11 @@ for _name, _columns in _COLUMNS.items():
 _READING = (sqlite3.SQLITE_SELECT, sqlite3.SQLITE_READ, sqlite3.SQLITE_FUNCTION, sqlite3.SQLITE_RECURSIVE)
 
 
+def _number(key: str, text: str) -> float | None:
+    value = typed_param(key, text)
+    return None if isinstance(value, str) else value
+
+
 def _rows(table: str, records: Sequence[RunRecord]) -> Iterator[tuple[Any, ...]]:
     getters = [Fields(records).getter(name) for name in _RUN_COLUMNS]
     for record in records:
@@ -40,7 +45,7 @@ def _rows(table: str, records: Sequence[RunRecord]) -> Iterator[tuple[Any, ...]]
         if table == "runs":
             yield *(value(record) for value in getters), STEP in record.tags, record.verdict, record.seal
         elif table == "params":
-            yield from ((run_id, key, value, as_number(value)) for key, value in record.params.items())
+            yield from ((run_id, key, value, _number(key, value)) for key, value in record.params.items())
         elif table == "metrics":
             yield from ((run_id, key, value, math.isnan(value)) for key, value in record.metrics.items())
         elif table == "tags":
@@ -48,15 +53,17 @@ def _rows(table: str, records: Sequence[RunRecord]) -> Iterator[tuple[Any, ...]]
         else:
             yield from ((run_id, "run", *pair) for pair in record.earlier_runs.items())
             yield from ((run_id, "file", *pair) for pair in record.input_files.items())
-            yield from [(record.parent_run_id, "child", record.name, run_id)] * bool(record.parent_run_id)
+            if record.parent_run_id:
+                yield record.parent_run_id, "child", record.name, run_id
 
 
-def _refusal(error: Exception) -> WorkspaceError:
+def _refusal(error: Exception, tried_to_write: bool) -> WorkspaceError:
     reason = str(error).rstrip(".")
-    if "authoriz" in reason or "one statement" in reason or "may not be modified" in reason:
+    if tried_to_write:
         return WorkspaceError("sql is read-only, and takes one SELECT. The record was not changed.")
-    if reason == "interrupted":
+    if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_INTERRUPT:
         return WorkspaceError(f"The query ran for more than {MOST_SECONDS} s. Narrow it.")
+    # SQLite has no code for this, and only the hint hangs on its words.
     if reason.startswith("no such column: "):
         known = {column.name for table in _SCHEMA.tables.values() for column in table.columns}
         hint = nearest(reason.rpartition(" ")[2].rpartition(".")[2], known)
@@ -78,7 +85,15 @@ def run_query(records: Sequence[RunRecord], query: str, parameters: Mapping[str,
         deadline, rows, size = time.monotonic() + MOST_SECONDS, list[Any](), 0
         database.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, 10_000_000)
         database.set_progress_handler(lambda: time.monotonic() > deadline, 10_000)
-        database.set_authorizer(lambda action, *_: sqlite3.SQLITE_OK if action in _READING else sqlite3.SQLITE_DENY)
+        denied: list[int] = []
+
+        def authorize(action: int, *_: Any) -> int:
+            if action in _READING:
+                return sqlite3.SQLITE_OK
+            denied.append(action)
+            return sqlite3.SQLITE_DENY
+
+        database.set_authorizer(authorize)
         try:
             cursor = database.execute(query, dict(parameters or {}))
             for row in cursor:
@@ -87,7 +102,7 @@ def run_query(records: Sequence[RunRecord], query: str, parameters: Mapping[str,
                 if size > MOST_BYTES:
                     raise WorkspaceError(f"The query gives more than {MOST_CELLS:,} cells or 500 MB. Add a LIMIT.")
         except (sqlite3.Error, sqlite3.Warning, ValueError) as error:
-            raise _refusal(error) from None
+            raise _refusal(error, bool(denied)) from None
         finally:
             database.set_authorizer(None)
             database.set_progress_handler(None, 0)

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,28 +13,45 @@ from filelock import FileLock
 
 from tracking.errors import WorkspaceError
 from tracking.stores.base import FORMAT_VERSION, refuse_newer
-from tracking.stores.mlflow_client import import_mlflow, make_client
-from tracking.stores.tables import SqlStore, outdated_revision
+from tracking.stores.mlflow_client import import_mlflow, make_client, migrations, upgrade_tables
+from tracking.stores.tables import SqlStore, outdated_revision, revision_of
 
 # Where MLflow keeps absolute locations, which a moved workspace must bring along.
-_LOCATIONS = {"experiments": "artifact_location", "runs": "artifact_uri", "logged_models": "artifact_location"}
+_LOCATIONS = (
+    ("experiments", "artifact_location"),
+    ("runs", "artifact_uri"),
+    ("logged_models", "artifact_location"),
+    ("model_versions", "source"),
+    ("model_versions", "storage_location"),
+)
 
 
 def _url(database: Path) -> str:
     return sa.URL.create("sqlite", database=str(database), query={"timeout": "120"}).render_as_string()
 
 
-def _engine(database: Path) -> sa.Engine:
-    return sa.create_engine(_url(database), poolclass=sa.NullPool)
-
-
 class LocalStore(SqlStore):
     def __init__(self, folder: Path) -> None:
+        super().__init__()
         self.folder = self.scratch = folder.expanduser().resolve()
         self.label = self.location = str(self.folder)
         self.database, self.artifacts = self.folder / "mlflow.db", self.folder / "artifacts"
         self._marker = self.folder / "workspace.json"
-        self.uri, self.engine = _url(self.database), _engine(self.database)
+        self.uri = _url(self.database)
+        self.engine = sa.create_engine(self.uri, poolclass=sa.NullPool)
+        with suppress(OSError, WorkspaceError):  # reading needs no more than the folder, and writing reports it
+            self._follow_move()
+
+    def _follow_move(self) -> None:
+        """As soon as it is opened, so that MLflow's runs:/ and models:/ addresses lead to its new place."""
+        marker = self._read_marker()
+        if marker is None or marker["artifacts"] == self.artifact_location() or not self.database.exists():
+            return
+        with self.connected() as connection:
+            is_from_newer_mlflow = not any(migrations().glob(f"versions/{revision_of(connection)}*"))
+        if not is_from_newer_mlflow:
+            with FileLock(self.folder / "workspace.lock"):
+                self._relocate()
 
     @cached_property
     def client(self) -> Any:
@@ -42,20 +60,17 @@ class LocalStore(SqlStore):
 
     def prepare(self) -> None:
         """Make the store, or bring it up to date with this MLflow and with the folder's place."""
-        marker = self._read_marker()
+        self._read_marker()  # refuses a folder that is not ours, before anything is made in it
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             import_mlflow()  # before the lock, so that processes do not queue for it
             with FileLock(self.folder / "workspace.lock"):
-                marker = self._read_marker()
-                if marker is None:
+                if self._read_marker() is None:
                     self._write_marker()
                 if not self.database.exists():
                     self._create_database()
                 self._upgrade_database()
-                if marker is not None and marker["artifacts"] != self.artifact_location():
-                    self._relocate(marker["artifacts"])
-                    self._write_marker()
+                self._relocate()
         except OSError as error:
             raise WorkspaceError(
                 f"The workspace {self.folder} cannot be written: {error.strerror}. Mend that, or give "
@@ -65,7 +80,7 @@ class LocalStore(SqlStore):
     def artifact_location(self) -> str:
         return self.artifacts.as_uri()
 
-    def artifact_folder(self, stored_id: str) -> Path:
+    def own_folder(self, stored_id: str) -> Path:
         return self.artifacts / stored_id / "artifacts"
 
     def artifact_roots(self) -> list[Path]:
@@ -75,6 +90,8 @@ class LocalStore(SqlStore):
         return self._read_marker() is not None and self.database.exists()
 
     def unreadable(self, error: sa.exc.DBAPIError) -> WorkspaceError:
+        if getattr(error.orig, "sqlite_errorname", "").startswith(("SQLITE_READONLY", "SQLITE_FULL")):
+            return WorkspaceError(f"{self.database} cannot be written: {error.orig}. Mend that, and run again.")
         return WorkspaceError(f"{self.database} cannot be read: {error.orig}. Restore it from a copy.")
 
     def _read_marker(self) -> dict[str, Any] | None:
@@ -104,30 +121,30 @@ class LocalStore(SqlStore):
 
     def _create_database(self) -> None:
         """Under another name first, so that a kill leaves no half-made store."""
-        from mlflow.store.db.utils import _initialize_tables
-
         draft = self.database.with_suffix(".draft")
         for leftover in self.folder.glob(f"{draft.name}*"):
             leftover.unlink()
-        _initialize_tables(_engine(draft))
+        upgrade_tables(_url(draft))
         os.replace(draft, self.database)
 
     def _upgrade_database(self) -> None:
-        from mlflow.store.db.utils import _upgrade_db
-
         with self.connected() as connection:
             if (revision := outdated_revision(connection, self.label)) is None:
                 return
         draft = self.database.with_suffix(".draft")
         for copy in (self.folder / f"mlflow-{revision}.backup.db", draft):
             shutil.copyfile(self.database, copy)
-        _upgrade_db(_engine(draft))
+        upgrade_tables(_url(draft))
         os.replace(draft, self.database)
 
-    def _relocate(self, old: str) -> None:
-        with _engine(self.database).begin() as connection:
-            for name, field in _LOCATIONS.items():
+    def _relocate(self) -> None:
+        marker = self._read_marker()
+        if marker is None or (old := marker["artifacts"]) == self.artifact_location():
+            return
+        with self.connected() as connection:
+            for name, field in _LOCATIONS:
                 column = sa.column(field, sa.String)
                 inside = sa.func.substr(column + "/", 1, len(old) + 1) == f"{old}/"
                 moved = sa.literal(self.artifact_location()) + sa.func.substr(column, len(old) + 1)
                 connection.execute(sa.update(sa.table(name, column)).where(inside).values({field: moved}))
+        self._write_marker()

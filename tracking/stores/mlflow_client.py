@@ -1,7 +1,11 @@
 """The one door to MLflow, which takes seconds to import and is imported only to write."""
 
+import gc
 import logging
 import os
+from collections.abc import Callable
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 # Designs are confidential, and nothing goes over the network unless the user names a server.
@@ -22,3 +26,30 @@ def import_mlflow() -> Any:
 
 def make_client(uri: str) -> Any:
     return import_mlflow().MlflowClient(tracking_uri=uri, registry_uri=uri)
+
+
+class ExplainingClient:
+    """An MLflow client whose every call runs in `explaining(name of the method)`, which puts refusals into words."""
+
+    def __init__(self, uri: str, explaining: Callable[[str], Any]) -> None:
+        self._client, self._explaining = make_client(uri), explaining
+
+    def __getattr__(self, name: str) -> Any:
+        attribute = getattr(self._client, name)
+        return self._explaining(name)(attribute) if callable(attribute) else attribute
+
+
+def upgrade_tables(uri: str) -> None:
+    """`mlflow db upgrade`, which also makes the tables. In this process, since anyone can read a command line."""
+    import_mlflow()
+    from mlflow.db import commands
+
+    commands.main(["upgrade", uri], standalone_mode=False)
+    gc.collect()  # it leaves its connection open, and Windows renames no open file
+
+
+def migrations() -> Path:
+    """The folder of Alembic scripts that `mlflow db upgrade --help` names, found without importing MLflow."""
+    spec = find_spec("mlflow")
+    assert spec is not None and spec.origin is not None
+    return Path(spec.origin).parent / "store" / "db_migrations"

@@ -1,7 +1,7 @@
 """Reads runs straight from MLflow's tables, many times faster than its client."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import Any
 
@@ -9,14 +9,20 @@ import sqlalchemy as sa
 
 from tracking.errors import WorkspaceError
 from tracking.records import OWN_ID, OWN_PARENT, PARENT, USER, History, RunRecord, stored_number
-from tracking.stores.base import Store
+from tracking.stores.base import FORMAT_TAG, Store, is_our_experiment, is_our_run
+from tracking.stores.mlflow_client import migrations
 
 
 def table(name: str, *columns: str) -> sa.TableClause:
     return sa.table(name, *map(sa.column, columns))
 
 
-_RUNS = table("runs", "run_uuid", "name", "status", "start_time", "end_time", "lifecycle_stage")
+_LONGEST_NAME = 250  # PostgreSQL holds MLflow's columns to their length
+_RUNS = table(
+    "runs", "run_uuid", "name", "status", "start_time", "end_time", "lifecycle_stage", "artifact_uri", "experiment_id"
+)
+_EXPERIMENTS = table("experiments", "experiment_id", "name", "artifact_location")
+_EXPERIMENT_TAGS = table("experiment_tags", "experiment_id", "key")
 _PARAMS, _TAGS = (table(name, "run_uuid", "key", "value") for name in ("params", "tags"))
 _LATEST = table("latest_metrics", "run_uuid", "key", "value", "is_nan")
 _HISTORY = table("metrics", "run_uuid", "key", "step", "timestamp", "value", "is_nan")
@@ -26,13 +32,15 @@ def _tagged(*conditions: Any) -> Any:
     return sa.select(_TAGS.c.run_uuid).where(*conditions)
 
 
+def revision_of(connection: sa.Connection) -> str:
+    return str(connection.scalar(sa.select(table("alembic_version", "version_num"))))
+
+
 def outdated_revision(connection: sa.Connection, label: str) -> str | None:
     """The revision of MLflow's tables, if it is older than this MLflow's. A newer one is refused."""
     from alembic.script import ScriptDirectory
-    from mlflow.store.db.utils import _get_alembic_config
 
-    scripts = ScriptDirectory.from_config(_get_alembic_config(""))
-    revision = str(connection.scalar(sa.select(table("alembic_version", "version_num"))))
+    scripts, revision = ScriptDirectory(str(migrations())), revision_of(connection)
     if revision == scripts.get_current_head():
         return None
     if revision not in {script.revision for script in scripts.walk_revisions()}:
@@ -42,7 +50,6 @@ def outdated_revision(connection: sa.Connection, label: str) -> str | None:
 
 class SqlStore(Store):
     engine: sa.Engine
-    uri: str
 
     @abstractmethod
     def exists(self) -> bool:
@@ -62,6 +69,16 @@ class SqlStore(Store):
         except sa.exc.DBAPIError as error:
             raise self.unreadable(error) from None
 
+    def our_experiments(self, connection: sa.Connection) -> dict[int, str]:
+        """The location of each one's artifacts, by its id."""
+        marked = sa.select(_EXPERIMENT_TAGS.c.experiment_id).where(_EXPERIMENT_TAGS.c.key == FORMAT_TAG)
+        marked_ids = set(connection.scalars(marked))
+        return {
+            row.experiment_id: row.artifact_location
+            for row in connection.execute(sa.select(_EXPERIMENTS))
+            if row.experiment_id in marked_ids or is_our_experiment(row.name, ())
+        }
+
     def read_runs(
         self, prefix: str = "", parents: Sequence[str] | None = None, status: str | None = None, deleted: bool = False
     ) -> list[RunRecord]:
@@ -79,16 +96,18 @@ class SqlStore(Store):
             children = _tagged(_TAGS.c.key.in_([PARENT, OWN_PARENT]), _TAGS.c.value.in_(parents))
             conditions.append(_RUNS.c.run_uuid.in_(children))
         with self.connected() as connection:
-            records = {}
-            for row in connection.execute(sa.select(_RUNS).where(*conditions).order_by(_RUNS.c.start_time)):
-                if row[5] == "active" or deleted:
-                    shown = row[2] if row[5] == "active" else "DELETED"
-                    records[row[0]] = RunRecord(row[0], row[1] or "", shown, row[3] or 0, row[4], stored_id=row[0])
+            records, ours = {}, self.our_experiments(connection)
+            rows = connection.execute(sa.select(_RUNS).where(*conditions).order_by(_RUNS.c.start_time))
+            for run_id, name, state, start, end, stage, artifact_uri, experiment in rows:
+                if experiment in ours and (stage == "active" or deleted):
+                    shown = state if stage == "active" else "DELETED"
+                    records[run_id] = RunRecord(run_id, name or "", shown, start or 0, end, stored_id=run_id)
+                    self._artifact_uris[run_id] = artifact_uri
             if records:
                 self._fill(connection, records, sa.select(_RUNS.c.run_uuid).where(*conditions) if conditions else None)
         for record in records.values():
             record.run_id = record.tags.get(OWN_ID, record.run_id)
-        return [record for record in records.values() if record.run_id.startswith(prefix)]
+        return [record for record in records.values() if record.run_id.startswith(prefix) and is_our_run(record)]
 
     def _fill(self, connection: sa.Connection, records: dict[str, RunRecord], chosen: Any) -> None:
         names: dict[str, str] = {}  # one copy of each key, which all runs share
@@ -107,7 +126,7 @@ class SqlStore(Store):
                         if (held := tables.get(run)) is not None:  # else it is deleted, or has just started
                             held[names.setdefault(key, key)] = "" if value is None else value
 
-    def history(self, record: RunRecord) -> History:
+    def history(self, record: RunRecord, keys: Collection[str] | None = None) -> History:
         found: History = {}
         with self.connected() as connection:
             query = sa.select(_HISTORY).where(_HISTORY.c.run_uuid == record.stored_id)
@@ -120,17 +139,20 @@ class SqlStore(Store):
         root = self.client.get_experiment(experiment_id).artifact_location
         row = {
             "run_uuid": record.run_id,
-            "name": record.name,
+            "name": record.name[:_LONGEST_NAME],
             "status": "RUNNING",
             "start_time": record.start_time,
             "lifecycle_stage": "active",
             "experiment_id": int(experiment_id),
             "artifact_uri": f"{root}/{record.run_id}/artifacts",
-            "user_id": record.tags.get(USER, "unknown"),
+            "user_id": record.tags.get(USER, "unknown")[:_LONGEST_NAME],
             "source_type": "UNKNOWN",
             **dict.fromkeys(("source_name", "entry_point_name", "source_version"), ""),
         }
         tags = {**tags, "mlflow.runName": record.name}
+        if self.engine.name == "postgresql":  # it holds no NUL, which only what was added after the seal can have
+            row["name"] = str(row["name"]).replace("\0", "\ufffd")
+            tags = {key: value.replace("\0", "\ufffd") for key, value in tags.items()}
         with self.connected() as connection:
             connection.execute(sa.insert(table("runs", *row)), row)
             connection.execute(
