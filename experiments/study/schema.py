@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -28,6 +28,8 @@ from rbdo.settings import Checked, fraction, parameters_of
 from tracking import BrokenRecord, RunRecord, Workspace, WorkspaceError
 from tracking.audit.sealed import SealedRun
 from tracking.records import STEP
+
+Settings = TypeVar("Settings", bound=Checked)
 
 
 @dataclass
@@ -109,6 +111,11 @@ def origin_of(info: ValidationInfo) -> Origin:
 def setting(owner: type, name: str) -> Any:
     """A key with the default and the meaning of a field of the library, which checks its value too."""
     return Field(default=getattr(owner, name), description=parameters_of(owner.__doc__ or "").get(name))
+
+
+def settings_of(owner: type[Settings], section: BaseModel) -> Settings:
+    """The library's settings from the keys that have the names of their fields."""
+    return owner(**section.model_dump(include={key.name for key in fields(owner)}))  # type: ignore[arg-type]
 
 
 def _no_switch(value: bool) -> str:

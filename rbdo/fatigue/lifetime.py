@@ -6,23 +6,50 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.spatial import KDTree
 
 from rbdo.arrays import Array
 from rbdo.constants import SECONDS_PER_YEAR
 from rbdo.errors import InputError
 from rbdo.fatigue.curves import SNCurve
-from rbdo.fatigue.weld import N_POINTS
+from rbdo.fatigue.weld import COLUMNS, N_POINTS
+from rbdo.formats.results import finished_rows
 from rbdo.probability.joint import Values
 from rbdo.surrogates.scores import nrmse
 from rbdo.surrogates.surrogate import Check, Surrogate, fit_surrogate, point_groups
 from rbdo.turbine.climate import Conditions, select
 
 INPUTS = ("wind_speed", "log_wind_deviation", "log_hs", "log_tp", "cos_twice_misalignment")
+VARIED = ("wind_speed", "turbulence_intensity", "hs", "tp", "misalignment_deg", "idling")
 FEWEST_CASES = 12
 _SETTINGS = {"kernel": "matern32", "trend": "linear", "output_transform": "log", "input_transform": "none"}
 _N_SHAPED = 2**16  # conditions that settle how the damage spreads round the weld
 _N_NEIGHBOURS = 3
+
+
+@dataclass(frozen=True)
+class WeldSimulations:
+    """Finished simulations. `damage` is (simulation, slope, point), as `Weld.yearly_damage` gives it for each."""
+
+    conditions: Conditions
+    damage: Array
+
+    @classmethod
+    def from_table(cls, results: pd.DataFrame) -> "WeldSimulations":
+        """From a campaign's results, less the rows that failed."""
+        done = finished_rows(results, COLUMNS)
+        for name in ("wind_speed", "turbulence_intensity", "hs", "tp"):
+            if name not in done or done[name].dtype.kind not in "fi":
+                raise InputError(f"campaign must give {name} as a number for each case. Run one that does.")
+        conditions = {
+            name: np.nan_to_num(done[name].to_numpy(float)) if name in done else np.zeros(len(done))
+            for name in (*VARIED, "wind_direction_deg")
+        }
+        conditions["tp"] = np.where(conditions["tp"] > 0, conditions["tp"], 6.0)  # still water has none
+        stopped = done["rotor"].fillna("operating").str.lower().ne("operating").to_numpy() if "rotor" in done else False
+        conditions["idling"] = conditions["idling"].astype(bool) | stopped
+        return cls(conditions, done[COLUMNS].to_numpy(float).reshape(-1, 2, N_POINTS))
 
 
 def features(conditions: Conditions) -> Array:
@@ -72,9 +99,9 @@ class _State:
         settings = {**_SETTINGS, "noise": "varying" if len(counts) >= 60 else "fitted", **settings}
         whole, flat = (
             fit_surrogate(
-                points, equivalent_range(np.maximum(each, 1e-30), curve), settings, INPUTS, "equivalent_range"
+                points, equivalent_range(np.maximum(branch, 1e-30), curve), settings, INPUTS, "equivalent_range"
             )
-            for each in (total.max(axis=1), damage[np.arange(len(worst)), 1, worst])
+            for branch in (total.max(axis=1), damage[np.arange(len(worst)), 1, worst])
         )
         summed = np.column_stack([np.bincount(groups, column) for column in total.T])
         process = whole.members[0]
@@ -84,7 +111,7 @@ class _State:
         return cls(whole, flat, select(conditions, np.unique(groups, return_index=True)[1]), shapes, surprises / counts)
 
     def neighbours(self, conditions: Conditions) -> Array:
-        """The nearest training cases, now with the side that the waves come from."""
+        """The nearest training cases, counting the side that the waves come from."""
 
         def place(of: Conditions) -> Array:
             return np.c_[features(of), np.sin(2 * np.radians(of["misalignment_deg"]))]
@@ -101,7 +128,9 @@ class Lifetime:
     by_point: Array
     by_condition: Array
     outside: Array
-    bias: tuple[float, float]  # mean and deviation of simulated over predicted equivalent range
+    idling: Array
+    bias: float  # simulated over predicted equivalent range
+    bias_std: float
 
     @property
     def worst_point(self) -> int:
@@ -119,11 +148,25 @@ class Lifetime:
         return float(self.by_condition[chosen].sum() / self.by_condition.sum())
 
 
-class DamageModel:
-    """`damage` is (simulation, slope, point), as `Weld.yearly_damage` gives it for each row of `conditions`."""
+@dataclass(frozen=True)
+class Validation:
+    """A model against simulations that it never saw. `ratio` is of simulated to predicted lifetime equivalent range."""
 
-    def __init__(self, conditions: Conditions, damage: Array, curve: SNCurve, settings: Mapping[str, Any] = {}) -> None:
-        self.curve, self.states = curve, dict[bool, _State]()
+    check: Check
+    ratio: float
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        scores = {name: value for name, value in self.check.scores().items() if name != "damage_ratio"}
+        return {**scores, "equivalent_load_ratio": self.ratio}
+
+
+class DamageModel:
+    """Surrogates of a weld's damage for each state of the rotor. Equivalent ranges are on the flat branch's `slope`."""
+
+    def __init__(self, training: WeldSimulations, curve: SNCurve, settings: Mapping[str, Any] = {}) -> None:
+        self.curve, self.slope, self.states = curve, curve.slope[1], dict[bool, _State]()
+        conditions, damage = training.conditions, training.damage
         for idling in (False, True):
             rows = conditions["idling"] == idling
             if rows.any() and point_groups(features(conditions)[rows]).max() + 1 >= FEWEST_CASES:
@@ -132,6 +175,14 @@ class DamageModel:
             raise InputError(
                 f"A fatigue surrogate needs {FEWEST_CASES} distinct cases in one state of the rotor. Give more."
             )
+
+    @property
+    def surrogates(self) -> dict[str, Surrogate]:
+        return {
+            f"{'idling' if idling else 'operating'}-{branch}": surrogate
+            for idling, state in self.states.items()
+            for branch, surrogate in (("whole", state.whole), ("flat", state.flat))
+        }
 
     def _parts(self, conditions: Conditions) -> list[tuple[_State, Array, bool]]:
         """Each state's model and rows. Where a state has no model, the other stands in."""
@@ -142,7 +193,7 @@ class DamageModel:
         ]
 
     def _expected(self, surrogate: Surrogate, points: Array) -> Array:
-        slope, (mean, _, noise) = self.curve.slope[1], surrogate.members[0].latent(points, with_variance=False)
+        slope, (mean, _, noise) = self.slope, surrogate.members[0].latent(points, with_variance=False)
         return self.curve.constants[2] * SECONDS_PER_YEAR * np.exp(slope * mean + slope**2 * noise / 2)
 
     def integrate(self, conditions: Conditions, rng: np.random.Generator) -> Lifetime:
@@ -166,21 +217,26 @@ class DamageModel:
         weights, ratios = np.concatenate(shares), np.concatenate(surprises)
         drawn = rng.integers(len(weights), size=(1000, len(weights)))
         resampled = (weights * ratios)[drawn].sum(axis=1) / np.maximum(weights[drawn].sum(axis=1), 1e-300)
-        resampled **= 1 / self.curve.slope[1]
-        return Lifetime(by_point, whole, outside, (float(resampled.mean()), float(resampled.std())))
+        resampled **= 1 / self.slope
+        return Lifetime(by_point, whole, outside, conditions["idling"], float(resampled.mean()), float(resampled.std()))
 
     def left_out_nrmse(self) -> float:
         """Of the equivalent range, with each training case left out in turn."""
         processes = [state.whole.members[0] for state in self.states.values()]
-        predicted = [np.exp(mean + variance / 2) for mean, variance in (each.leave_one_out() for each in processes)]
-        return nrmse(np.concatenate([each.outputs_ for each in processes]), np.concatenate(predicted))
+        predicted = [
+            np.exp(mean + variance / 2) for mean, variance in (process.leave_one_out() for process in processes)
+        ]
+        return nrmse(np.concatenate([process.outputs_ for process in processes]), np.concatenate(predicted))
 
-    def check(self, conditions: Conditions, damage: Array) -> Check:
-        """The equivalent range at the worst point of simulations that the fit never saw."""
+    def validate(self, unseen: WeldSimulations) -> Validation:
+        """On the equivalent range at the worst point of each simulation, and on their lifetime's."""
+        conditions, damage = unseen.conditions, unseen.damage
         observed = equivalent_range(np.maximum(damage.sum(axis=1).max(axis=1), 1e-30), self.curve)
         parts, points = self._parts(conditions), features(conditions)
-        checks = [Check.of(state.whole, points[rows], observed[rows], self.curve.slope[1]) for state, rows, _ in parts]
-        return Check.joined(checks).rows(np.argsort(np.concatenate([rows for _, rows, _ in parts])))
+        checks = [Check.of(state.whole, points[rows], observed[rows], self.slope) for state, rows, _ in parts]
+        check = Check.joined(checks).rows(np.argsort(np.concatenate([rows for _, rows, _ in parts])))
+        predicted = self.integrate(conditions, np.random.default_rng(0)).damage
+        return Validation(check, (direct_sum(conditions, damage) / predicted) ** (1 / self.slope))
 
 
 def _beyond(points: Array, surrogate: Surrogate) -> Array:

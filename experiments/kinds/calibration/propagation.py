@@ -3,11 +3,11 @@
 import numpy as np
 
 from experiments.kinds.calibration.job import SIMULATED_ON, CalibrationJob
-from experiments.kinds.ultimate.problem import OUTPUTS
 from experiments.record.tracked import TrackedRun
 from experiments.report.page import Report, Section, Table, number
 from experiments.report.plotting import plot
 from rbdo.arrays import Array
+from rbdo.design.ultimate.problem import OUTPUTS
 from rbdo.environment.turbulence import rayleigh_wind, turbulence_distribution
 from rbdo.errors import InputError, suggest
 from rbdo.plotting import BLUE

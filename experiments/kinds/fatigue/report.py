@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from experiments.kinds.fatigue.across_sites import Transfer
-from experiments.kinds.fatigue.job import Findings
 from experiments.kinds.fatigue.schema import FatigueStudy
 from experiments.report.page import Block, Figure, Report, Section, Table, number
 from experiments.report.plotting import plot
 from experiments.report.reliability import distributions_table
 from experiments.report.surrogates import headline as score_headline
+from rbdo.design.weld_fatigue.across_sites import SiteComparison
+from rbdo.design.weld_fatigue.reliability import WeldReliability
 from rbdo.fatigue.weld import ANGLES
 from rbdo.plotting import BLUE, GREY, ORANGE, RED, plain
 from rbdo.reliability.over_time import LONGEST_LIFE, ByYear
@@ -19,7 +19,9 @@ _LABELS = {"wind_speed": "Wind speed [m/s]", "hs": "Hs [m]", "tp": "Tp [s]", "mi
 
 
 def _life(years: float) -> str:
-    return f"over {LONGEST_LIFE} years" if np.isinf(years) else "under a year" if years < 1 else f"{years:.1f} years"
+    if np.isinf(years):
+        return f"over {LONGEST_LIFE} years"
+    return "under a year" if years < 1 else f"{years:.1f} years"
 
 
 def _by_year(study: FatigueStudy, curves: dict[str, ByYear]) -> Figure:
@@ -39,9 +41,9 @@ def _by_year(study: FatigueStudy, curves: dict[str, ByYear]) -> Figure:
         return page.figure("beta-by-year", "The annual β is that of failure in a year, given survival until then.")
 
 
-def _contributions(findings: Findings) -> Figure:
-    conditions = findings.conditions
-    damage, idling = findings.lifetime.by_condition[: len(conditions["idling"])], conditions["idling"]
+def _contributions(result: WeldReliability) -> Figure:
+    conditions = result.conditions
+    damage, idling = result.lifetime.by_condition[: len(conditions["idling"])], conditions["idling"]
     with plot(4, height=2.9, sharey=True) as page:
         for axes, (name, label) in zip(page.axes, _LABELS.items(), strict=True):
             values = np.abs(conditions[name])
@@ -66,19 +68,20 @@ def _contributions(findings: Findings) -> Figure:
         )
 
 
-def _weld_and_test(study: FatigueStudy, findings: Findings) -> Figure:
-    with plot(2 if findings.tested else 1, height=3.2) as page:
-        steep, flat = study.lifetime_years * findings.lifetime.by_point
+def _weld_and_test(study: FatigueStudy, result: WeldReliability) -> Figure:
+    with plot(2 if result.validation else 1, height=3.2) as page:
+        steep, flat = study.lifetime_years * result.lifetime.by_point
         page.axes[0].bar(ANGLES, flat, 24, label="flat branch")
         page.axes[0].bar(ANGLES, steep, 24, flat, label="steep branch")
         page.axes[0].set(xlabel="Bearing from north [°]", ylabel="Lifetime damage", xticks=ANGLES, ymargin=0.2)
         page.axes[0].legend(ncols=2)
-        if findings.tested:
-            check = findings.tested.check
+        caption = "Damage round the weld"
+        if result.validation:
+            caption += ", and simulations that the surrogate never saw"
+            check = result.validation.check
             page.axes[1].plot(check.predicted, check.observed, ".", ms=2, alpha=0.4)
             page.axes[1].axline((0, 0), slope=1, color=GREY)
             page.axes[1].set(xlabel="Predicted equivalent range [MPa]", ylabel="Simulated")
-        caption = "Damage round the weld" + ", and simulations that the surrogate never saw" * bool(findings.tested)
         return page.figure("round-the-weld", f"{caption}.")
 
 
@@ -98,9 +101,9 @@ def _assumptions(study: FatigueStudy) -> list[str]:
     ]
 
 
-def build_report(study: FatigueStudy, findings: Findings) -> Report:
+def build_report(study: FatigueStudy, result: WeldReliability) -> Report:
     assert study.site is not None
-    site, metrics, years = study.site.model, findings.metrics, study.lifetime_years
+    site, metrics, years = study.site.model, result.metrics, study.lifetime_years
     verdict = (
         f"At {site.name}, the {study.weld.place.replace('_', ' ')} weld has β = {metrics['beta']:.2f} over {years} "
         f"years, and {metrics['beta_annual']:.2f} in its worst year. The {study.target_period} β stays above "
@@ -113,16 +116,17 @@ def build_report(study: FatigueStudy, findings: Findings) -> Report:
         "Lifetime damage": number(metrics["damage"], 3),
         "From idling": f"{metrics['idling_share']:.0%}",
     }
-    life = findings.by_year.first(years)
+    shown = np.linspace(0, years, 6).round().clip(1)
     rows = [
         [
-            year,
-            f"{life.beta_cumulative[year - 1]:.2f}",
-            number(life.cumulative[year - 1], 3),
-            f"{life.beta_annual[year - 1]:.2f}",
-            number(life.annual[year - 1], 3),
+            row["year"],
+            f"{row['beta']:.2f}",
+            number(row["pf"], 3),
+            f"{row['beta_annual']:.2f}",
+            number(row["pf_annual"], 3),
         ]
-        for year in np.unique(np.r_[1, np.linspace(0, years, 6)[1:].round().clip(1)].astype(int))
+        for row in result.to_frame().to_dict("records")
+        if row["year"] in shown
     ]
     caption = (
         f"By importance sampling, with a coefficient of variation of {metrics['pf_cov']:.1%}. reliability.csv has "
@@ -130,33 +134,37 @@ def build_report(study: FatigueStudy, findings: Findings) -> Report:
     )
     quality: list[Block] = [
         "Gaussian processes for each state of the rotor and each branch of the curve, from "
-        f"{len(findings.training.damage):,} simulations, are averaged over {study.integration_points:,} conditions. "
+        f"{len(result.training.damage):,} simulations, are averaged over {study.integration_points:,} conditions. "
         f"With each case left out in turn, simulated over predicted lifetime load is {metrics['surrogate_bias']:.3f} ± "
         f"{metrics['surrogate_std']:.3f} by bootstrap. {metrics['extrapolated_share']:.1%} of the damage lies outside "
         "the training range."
     ]
-    if findings.tested:
-        scores = {**score_headline(metrics), "Lifetime load, simulated over predicted": f"{findings.tested.ratio:.3f}"}
-        note = f"On {len(findings.tested.check.observed):,} independent simulations."
+    if result.validation:
+        scores = {
+            **score_headline(metrics),
+            "Lifetime load, simulated over predicted": f"{result.validation.ratio:.3f}",
+        }
+        note = f"On {len(result.validation.check.observed):,} independent simulations."
         quality.append(Table(list(scores), [list(scores.values())], note))
     sections = [
         Section(
             "Reliability",
             [
-                _by_year(study, {site.name: findings.by_year}),
+                _by_year(study, {site.name: result.by_year}),
                 Table(["Year", "β so far", "pf so far", "Annual β", "Annual pf"], rows, caption),
             ],
         ),
-        Section("What does the damage", [_contributions(findings), _weld_and_test(study, findings)]),
+        Section("What does the damage", [_contributions(result), _weld_and_test(study, result)]),
         Section("The surrogates", quality),
-        Section("Assumptions", [distributions_table(findings.variables), [*_assumptions(study), *site.defaults()]]),
+        Section("Assumptions", [distributions_table(result.variables), [*_assumptions(study), *site.defaults()]]),
     ]
     return Report(f"Fatigue: {study.name}", verdict, True, headline, sections)
 
 
-def sites_report(study: FatigueStudy, found: dict[str, Findings], transfers: list[Transfer]) -> Report:
-    ranked = sorted(found, key=lambda name: found[name].metrics["beta"])
-    betas = {name: f"{found[name].metrics['beta']:.2f}" for name in ranked}
+def sites_report(study: FatigueStudy, comparison: SiteComparison) -> Report:
+    sites, transfers = comparison.sites, comparison.transfers
+    ranked = sorted(sites, key=lambda name: sites[name].metrics["beta"])
+    betas = {name: f"{sites[name].metrics['beta']:.2f}" for name in ranked}
     verdict = (
         f"Over {study.lifetime_years} years, β runs from {betas[ranked[0]]} at {ranked[0]} to {betas[ranked[-1]]} at "
         f"{ranked[-1]}."
@@ -165,13 +173,13 @@ def sites_report(study: FatigueStudy, found: dict[str, Findings], transfers: lis
         [
             name,
             betas[name],
-            f"{m['beta_annual']:.2f}",
-            _life(m["life_years"]),
-            number(m["damage"], 3),
-            f"{m['equivalent_range_mpa']:.2f}",
-            f"{m['idling_share']:.0%}",
+            f"{metrics['beta_annual']:.2f}",
+            _life(metrics["life_years"]),
+            number(metrics["damage"], 3),
+            f"{metrics['equivalent_range_mpa']:.2f}",
+            f"{metrics['idling_share']:.0%}",
         ]
-        for name, m in ((name, found[name].metrics) for name in ranked)
+        for name, metrics in ((name, sites[name].metrics) for name in ranked)
     ]
     columns = ["Site", "β", "Lowest annual β", "Life at the target", "Damage", "Range at 1 Hz [MPa]", "From idling"]
     moved = Table(
@@ -182,14 +190,14 @@ def sites_report(study: FatigueStudy, found: dict[str, Findings], transfers: lis
         ],
         "The ratio is the site's own result over the other surrogate's, so above 1 is unsafe. NRMSE is of the "
         "equivalent range, on the site's own campaign. Marked rows extrapolate.",
-        [i for i, each in enumerate(transfers) if each.extrapolated_share > 0.05],
+        [row for row, transfer in enumerate(transfers) if transfer.extrapolates],
     )
     sections = [
         Section(
             "The sites",
             [
                 Table(columns, rows, "Each has a child run with its own report and caveats."),
-                _by_year(study, {k: v.by_year for k, v in found.items()}),
+                _by_year(study, {name: result.by_year for name, result in sites.items()}),
             ],
         ),
         Section("A surrogate at another site", [moved] if transfers else []),

@@ -4,9 +4,9 @@ from experiments.kinds import Estimate, Job
 from experiments.kinds.site.schema import SiteStudy
 from experiments.record.tracked import TrackedRun
 from experiments.report.page import Report
-from experiments.study.schema import Origin
-from rbdo.environment.site_fit import fit_site
-from rbdo.environment.site_summary import summarise
+from experiments.study.schema import Origin, settings_of
+from rbdo.environment.site_fit import FitSettings, fit_site
+from rbdo.environment.site_summary import SummarySettings, summarise
 from rbdo.environment.site_toml import to_toml
 from rbdo.progress import Step
 
@@ -16,7 +16,7 @@ class SiteJob(Job):
 
     def __init__(self, study: SiteStudy, origin: Origin) -> None:
         self.study, self.record = study, None
-        self.fitting, self.shown = study.fit_settings(), study.summary_settings()
+        self.fitting, self.shown = settings_of(FitSettings, study), settings_of(SummarySettings, study)
         if study.data is not None:
             self.record = self.fitting.read(study.data)
             self.caveats = self.fitting.caveats(self.record)

@@ -1,11 +1,10 @@
 """The keys of a site study."""
 
-from dataclasses import fields
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
-from experiments.study.schema import InputFile, Section, Study, Text, setting
+from experiments.study.schema import InputFile, Section, Study, Text, setting, settings_of
 from rbdo.environment.site_fit import FitSettings
 from rbdo.environment.site_summary import SummarySettings
 
@@ -57,15 +56,9 @@ class SiteStudy(Study):
     def _one_source(self) -> Self:
         if self.data is None and self.site is None:
             raise ValueError("data is needed, as a table of wind and waves; or else site, to describe one.")
-        self.fit_settings()  # the library checks the values
-        self.summary_settings()
+        settings_of(FitSettings, self)  # the library checks the values
+        settings_of(SummarySettings, self)
         return self
-
-    def fit_settings(self) -> FitSettings:
-        return FitSettings(**self.model_dump(include={key.name for key in fields(FitSettings)}))
-
-    def summary_settings(self) -> SummarySettings:
-        return SummarySettings(self.hub_height, self.return_periods, self.seed)
 
     def site_name(self) -> str:
         return super().site_name() or self.name

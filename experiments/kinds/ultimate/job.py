@@ -1,95 +1,131 @@
 """Runs an ultimate study and records it."""
 
-import numpy as np
+from collections import Counter
+
 import pandas as pd
 
 from experiments.kinds import Estimate, Job
-from experiments.kinds.ultimate.analysis import REMOTE, Findings, analyse_load_case
-from experiments.kinds.ultimate.problem import LoadCaseProblem
+from experiments.kinds.campaign.cases import drawn_cases
+from experiments.kinds.campaign.job import CampaignJob
 from experiments.kinds.ultimate.schema import UltimateStudy
 from experiments.record.tracked import TrackedRun
 from experiments.report.page import Report
-from experiments.study.schema import Origin
-from rbdo.progress import Step
-from rbdo.reliability.index import FORM_TOLERANCE, pf_of
+from experiments.study.schema import Origin, artifact_of
+from rbdo.design.ultimate.problem import STORM_WAVES, UltimateProblem
+from rbdo.design.ultimate.reliability import UltimateReliability, assess_load_case, lowest_metrics
+from rbdo.errors import InputError
 from rbdo.surrogates import storage
+from tracking import RunRecord
 
-_COUNTS = ("n_calls", "n_cached", "n_failed")
 
-
-class UltimateJob(Job):
+class LoadCaseJob(Job):
     study: UltimateStudy
 
     def __init__(self, study: UltimateStudy, origin: Origin) -> None:
-        several = len(study.load_cases) > 1
-        self.problems = [
-            LoadCaseProblem(
-                study.model_copy(update={"load_cases": [name], "name": f"{study.name}: DLC {name}"})
-                if several
-                else study,
-                origin,
+        self.study, self.problem = study, study.problem()
+        self.caveats = self.problem.caveats + study.depth_caveats()
+        if self.problem.has_storm_waves and "waves" not in study.model_fields_set:
+            self.study = study.model_copy(update={"waves": study.waves.model_copy(update=STORM_WAVES)})
+        self.source: pd.DataFrame | CampaignJob
+        if study.campaign:
+            record = origin.earlier_run(study.campaign, "campaign", ("ultimate",))
+            self.source, self.earlier_runs = (
+                _earlier_results(record, self.study, self.problem),
+                {"campaign": record.run_id},
             )
-            for name in study.load_cases
-        ]
-        self.study = study if several else self.problems[0].study
-        self.caveats = list(dict.fromkeys(caveat for problem in self.problems for caveat in problem.caveats))
-        self.earlier_runs = self.problems[0].earlier_runs
+        else:
+            campaign = self.study.as_campaign(conditions=self.problem.conditions, channels=[])
+            self.source = CampaignJob(campaign, origin, drawn_cases(self.problem.design(), "the design"))
 
     def estimate(self) -> Estimate:
-        parts = [each.source.estimate() for each in self.problems if not isinstance(each.source, pd.DataFrame)]
-        work = f"{len(self.problems)} load case(s), each {parts[0].work if parts else 'on earlier simulations'}"
-        return Estimate(work, sum(part.n_calls or 0 for part in parts), 5 + sum(part.seconds or 0 for part in parts))
+        if isinstance(self.source, pd.DataFrame):
+            return Estimate("on earlier simulations", 0, 5.0)
+        campaign = self.source.estimate()
+        return Estimate(campaign.work, campaign.n_calls, 5 + (campaign.seconds or 0))
 
     def run(self, tracked: TrackedRun) -> Report:
-        from experiments.kinds.ultimate.report import load_case_report, summary_report
+        report, _, _ = self.assess(tracked)
+        return report
 
-        found, metrics = dict[str, Findings](), dict[str, dict[str, float]]()
-        if len(self.problems) == 1:
-            return load_case_report(self.problems[0], _assess(self.problems[0], tracked)[0])
-        for problem in self.problems:
-            with tracked.part(problem.study) as child:
-                found[problem.name], metrics[problem.name] = _assess(problem, child)
-                child.finish(load_case_report(problem, found[problem.name]))
+    def assess(self, tracked: TrackedRun) -> tuple[Report, UltimateReliability, dict[str, int]]:
+        """The counts are of its simulations."""
+        from experiments.kinds.ultimate.report import load_case_report
+
+        counts = {"n_calls": 0, "n_cached": 0, "n_failed": 0}
+
+        def simulate(problem: UltimateProblem) -> pd.DataFrame:
+            if isinstance(self.source, pd.DataFrame):
+                counts["n_cached"] = len(self.source)
+                return self.source
+            results, execution = self.source.run_as_step(tracked, self.study.pool(), "campaign")
+            counts.update({name: getattr(execution, name) for name in counts})
+            return results
+
+        result = assess_load_case(self.problem, simulate, tracked.progress)
+        for caveat in result.caveats:
+            tracked.warn(caveat)
+        tracked.recorder.log_metrics({**counts, **result.metrics})
+        tracked.define_beta(f"given DLC {self.problem.load_case}", result.limit_states, result.governing)
+        for name, surrogate in result.surrogates.items():
+            tracked.recorder.log_artifact(f"surrogates/{name}.json", storage.to_json(surrogate))
+        return load_case_report(self.study, result), result, counts
+
+
+class LoadCasesJob(Job):
+    """A child run for each load case."""
+
+    study: UltimateStudy
+
+    def __init__(self, study: UltimateStudy, origin: Origin) -> None:
+        self.study, self.jobs = (
+            study,
+            {
+                name: LoadCaseJob(
+                    study.model_copy(update={"load_cases": [name], "name": f"{study.name}: DLC {name}"}), origin
+                )
+                for name in study.load_cases
+            },
+        )
+        self.caveats = list(dict.fromkeys(caveat for job in self.jobs.values() for caveat in job.caveats))
+
+    def estimate(self) -> Estimate:
+        one, n = next(iter(self.jobs.values())).estimate(), len(self.jobs)
+        return Estimate(f"{n} load cases, each {one.work}", n * (one.n_calls or 0), n * (one.seconds or 0))
+
+    def run(self, tracked: TrackedRun) -> Report:
+        from experiments.kinds.ultimate.report import summary_report
+
+        results, totals = dict[str, UltimateReliability](), Counter[str]()
+        for name, job in self.jobs.items():
+            with tracked.part(job.study) as child:
+                for caveat in job.caveats:
+                    child.warn(caveat)
+                report, results[name], counts = job.assess(child)
+                child.finish(report)
+            totals.update(counts)
             for caveat in child.warnings:
-                tracked.warn(caveat if caveat in problem.caveats else f"DLC {problem.name}: {caveat}")
-        worst = min(metrics.values(), key=lambda each: np.nan_to_num(each["beta"], nan=-np.inf))
-        summary = {name: worst[name] for name in ("beta", "pf", "pf_cov")}
-        summary |= {name: sum(each[name] for each in metrics.values()) for name in _COUNTS}
-        tracked.recorder.log_metrics(summary | {f"beta.{name}": each["beta"] for name, each in metrics.items()})
-        tracked.define_beta("given the load case", {name for each in found.values() for name in each.limit_states})
-        return summary_report(self.study, found)
+                tracked.warn(caveat if caveat in job.caveats else f"DLC {name}: {caveat}")
+        tracked.recorder.log_metrics({**lowest_metrics(results.values()), **totals})
+        tracked.define_beta(
+            "given the load case", {name for result in results.values() for name in result.limit_states}
+        )
+        return summary_report(self.study, results)
 
 
-def _assess(problem: LoadCaseProblem, tracked: TrackedRun) -> tuple[Findings, dict[str, float]]:
-    for caveat in problem.caveats:
-        tracked.warn(caveat)
-    if isinstance(problem.source, pd.DataFrame):
-        results, metrics = problem.source, {"n_calls": 0.0, "n_cached": len(problem.source), "n_failed": 0}
-    else:
-        results, execution = problem.source.run_as_step(tracked, problem.study.pool(), "campaign")
-        metrics = {name: getattr(execution, name) for name in _COUNTS}
-    tracked.progress(Step("Analysing the limit states", 0))
-    findings = analyse_load_case(problem, results)
-    governing = findings.limit_states[findings.governing]
-    metrics |= {"beta": governing.beta, "pf": pf_of(governing.beta), "pf_cov": governing.sampled.pf_cov}
-    metrics |= {"beta_form": governing.form.beta, "beta_sorm": governing.sorm.beta, "beta_system": findings.system.beta}
-    metrics |= {"beta_with_scatter": governing.with_scatter.beta, "nrmse": max(findings.errors.values(), default=0.0)}
-    metrics |= {f"nrmse.{name}": error for name, error in findings.errors.items()}
-    for name, each in findings.limit_states.items():
-        metrics |= {f"beta.{name}": each.beta, f"pf.{name}": pf_of(each.beta)}
-        metrics |= {f"beta_form.{name}": each.form.beta, f"beta_sorm.{name}": each.sorm.beta}
-        if each.beta > REMOTE:
-            continue
-        metrics |= {f"importance.{name}.{variable}": share for variable, share in each.importance().items()}
-        for caveat in [*each.sampled.caveats, *filter(None, [each.sampled.failure])]:
-            if "FORM" not in caveat:
-                tracked.warn(f"{name}: {caveat}")
-        if each.form.beta - each.beta > 2 * FORM_TOLERANCE * max(abs(each.beta), 1):
-            tracked.warn(f"{name}: FORM gives β = {each.form.beta:.2f}, and sampling {each.beta:.2f}.")
-        if each.outside:
-            tracked.warn(f"{name}: the design point lies outside the training range of {', '.join(each.outside)}.")
-    tracked.recorder.log_metrics(metrics)
-    tracked.define_beta(f"given DLC {problem.name}", findings.limit_states, findings.governing)
-    for name, surrogate in findings.surrogates.items():
-        tracked.recorder.log_artifact(f"surrogates/{name}.json", storage.to_json(surrogate))
-    return findings, metrics
+def _earlier_results(record: RunRecord, study: UltimateStudy, problem: UltimateProblem) -> pd.DataFrame:
+    steps = [child for child in record.children if child.kind == "campaign"]
+    if record.params.get("load_cases") != f'["{problem.load_case}"]' or not steps:
+        raise InputError(
+            f"campaign must name a run that simulated DLC {problem.load_case} alone. Give that child's id."
+        )
+    results = pd.read_parquet(artifact_of(steps[0], "results.parquet"))
+    for name, value in problem.conditions.items():
+        if name not in results or not (results[name] == value).all():
+            raise InputError(f"campaign was not simulated with {name} = {value}. Remove campaign, or match its keys.")
+    for name in problem.inputs:
+        if name not in results or results[name].nunique() < 2:
+            raise InputError(f"campaign did not vary {name}. Remove campaign, or that variable.")
+    for key in ("turbine", "structure", "water_depth"):
+        if record.params.get(key) != str(getattr(study, key)):
+            raise InputError(f"campaign has {key} = {record.params.get(key)}. Give this study the same.")
+    return results

@@ -4,42 +4,47 @@ import math
 
 import numpy as np
 
-from experiments.kinds.ultimate.analysis import REMOTE, Findings
-from experiments.kinds.ultimate.problem import REACH, LoadCaseProblem
 from experiments.kinds.ultimate.schema import UltimateStudy
 from experiments.report.page import Figure, Report, Section, Table, number
 from experiments.report.plotting import plot
 from experiments.report.reliability import distributions_table
+from rbdo.design.ultimate.problem import REACH
+from rbdo.design.ultimate.reliability import REMOTE, UltimateReliability
 from rbdo.plotting import plain
 
 _CONDITIONAL = "Such a β is conditional on the load case, and is not annual: do not compare it with an annual target."
 
 
 def _beta(value: float) -> str:
-    return "–" if math.isnan(value) else f"> {REMOTE:g}" if value > REMOTE else f"{value:.3f}"
+    if math.isnan(value):
+        return "–"
+    return f"> {REMOTE:g}" if value > REMOTE else f"{value:.3f}"
 
 
-def _importance(problem: LoadCaseProblem, findings: Findings) -> Figure:
-    ranked = sorted(findings.limit_states, key=lambda name: findings.limit_states[name].beta)
-    shown = [name for name in ranked if findings.limit_states[name].beta <= REMOTE][:4] or ranked[:1]
+def _importance(result: UltimateReliability) -> Figure:
+    problem = result.problem
+    ranked = sorted(result.limit_states, key=lambda name: result.limit_states[name].beta)
+    shown = [name for name in ranked if result.limit_states[name].beta <= REMOTE][:4] or ranked[:1]
     with plot(2, height=3.6) as page:
         titles = ("With the model factors", "The simulator's inputs alone")
         for axes, among, title in zip(page.axes, (list(problem.variables), problem.inputs), titles, strict=True):
             for position, name in enumerate(shown):
-                shares = findings.limit_states[name].importance(among)
+                shares = result.limit_states[name].importance(among)
                 places = np.arange(len(among)) + 0.8 * (position + 0.5) / len(shown) - 0.4
-                axes.barh(places, [100 * shares.get(each, 0) for each in among], 0.8 / len(shown), label=plain(name))
+                axes.barh(
+                    places, [100 * shares.get(variable, 0) for variable in among], 0.8 / len(shown), label=plain(name)
+                )
             axes.set_yticks(range(len(among)), among)
             axes.set(title=title, xlabel="Importance [%]")
         page.axes[0].legend()
         return page.figure("importance", "Each variable's share of the uncertainty at FORM's design point.")
 
 
-def load_case_report(problem: LoadCaseProblem, findings: Findings) -> Report:
-    study, name, states = problem.study, findings.governing, findings.limit_states
-    valid = not any(math.isnan(each.beta) for each in states.values())
+def load_case_report(study: UltimateStudy, result: UltimateReliability) -> Report:
+    problem, name, states = result.problem, result.governing, result.limit_states
+    valid = not math.isnan(result.beta)
     verdict = (
-        f"In DLC {problem.name}, {name} governs with β "
+        f"In DLC {problem.load_case}, {name} governs with β "
         f"{'' if states[name].beta > REMOTE else '= '}{_beta(states[name].beta)}. {_CONDITIONAL}"
     )
     if not valid:
@@ -47,11 +52,11 @@ def load_case_report(problem: LoadCaseProblem, findings: Findings) -> Report:
     rows = [
         [
             key,
-            *map(_beta, (each.form.beta, each.sorm.beta, each.beta)),
-            number(each.sampled.pf_cov, 2),
-            _beta(each.with_scatter.beta),
+            *map(_beta, (state.form.beta, state.sorm.beta, state.beta)),
+            number(state.sampled.pf_cov, 2),
+            _beta(state.with_scatter.beta),
         ]
-        for key, each in states.items()
+        for key, state in states.items()
     ]
     caption = (
         "The first three take each ten-minute extreme as its mean over seeds, as Morató et al. do. The last adds the "
@@ -68,10 +73,10 @@ def load_case_report(problem: LoadCaseProblem, findings: Findings) -> Report:
         [
             [
                 key,
-                *(number(f(each.members[0].outputs_)) for f in (np.mean, np.min, np.max)),
-                f"{findings.errors[key]:.1%}",
+                *(number(statistic(surrogate.members[0].outputs_)) for statistic in (np.mean, np.min, np.max)),
+                f"{result.errors[key]:.1%}",
             ]
-            for key, each in findings.surrogates.items()
+            for key, surrogate in result.surrogates.items()
         ],
         f"Over a Latin hypercube within {REACH:g} deviations. NRMSE is of single seeds, with each point left out in "
         "turn.",
@@ -88,24 +93,25 @@ def load_case_report(problem: LoadCaseProblem, findings: Findings) -> Report:
         "The coefficients of variation are assumed unless the study gives them, apart from that of chi_m.",
     ]
     formulas = Table(
-        ["Limit state", "Fails where this is below zero"], [[key, each.text] for key, each in problem.formulas.items()]
+        ["Limit state", "Fails where this is below zero"],
+        [[key, formula.text] for key, formula in problem.formulas.items()],
     )
     sections = [
-        Section("Reliability", [betas, _importance(problem, findings)]),
+        Section("Reliability", [betas, _importance(result)]),
         Section("The surrogates", [extremes]),
         Section("Assumptions", [formulas, distributions_table(problem.variables), notes]),
     ]
-    headline = {"β": _beta(states[name].beta), "Governing": name, "β of the system": _beta(findings.system.beta)}
+    headline = {"β": _beta(states[name].beta), "Governing": name, "β of the system": _beta(result.system.beta)}
     return Report(f"Ultimate: {study.name}", verdict, valid, headline, sections)
 
 
-def summary_report(study: UltimateStudy, found: dict[str, Findings]) -> Report:
-    lowest = {case: each.limit_states[each.governing].beta for case, each in found.items()}
+def summary_report(study: UltimateStudy, results: dict[str, UltimateReliability]) -> Report:
+    lowest = {case: result.beta for case, result in results.items()}
     valid, worst = not any(map(math.isnan, lowest.values())), min(lowest, key=lowest.__getitem__)
-    names = list(dict.fromkeys(name for each in found.values() for name in each.limit_states))
+    names = list(dict.fromkeys(name for result in results.values() for name in result.limit_states))
     betas = {
-        case: [each.limit_states[n].beta if n in each.limit_states else math.nan for n in names]
-        for case, each in found.items()
+        case: [result.limit_states[n].beta if n in result.limit_states else math.nan for n in names]
+        for case, result in results.items()
     }
     rows = [[name, *(_beta(column[i]) for column in betas.values())] for i, name in enumerate(names)]
     with plot(height=3.0) as page:
@@ -117,9 +123,11 @@ def summary_report(study: UltimateStudy, found: dict[str, Findings]) -> Report:
         page.canvas.legend(loc="outside right upper")
         figure = page.figure("beta", f"By sampling. Bars stop at {REMOTE:g}.")
     table = Table(
-        ["Limit state", *(f"DLC {case}" for case in found)], rows, "Each load case has a child run with its own report."
+        ["Limit state", *(f"DLC {case}" for case in results)],
+        rows,
+        "Each load case has a child run with its own report.",
     )
-    verdict = f"The lowest β is {_beta(lowest[worst])}, for {found[worst].governing} in DLC {worst}. {_CONDITIONAL}"
+    verdict = f"The lowest β is {_beta(lowest[worst])}, for {results[worst].governing} in DLC {worst}. {_CONDITIONAL}"
     verdict = verdict if valid else "A load case has no valid answer. Its child run says why."
     headline = {f"DLC {case}": _beta(beta) for case, beta in lowest.items()}
     return Report(f"Ultimate: {study.name}", verdict, valid, headline, [Section("Reliability", [table, figure])])

@@ -10,7 +10,7 @@ from rbdo.constants import SECONDS_PER_YEAR
 from rbdo.environment.site_file import load_site
 from rbdo.errors import InputError
 from rbdo.fatigue.curves import SN_CURVES
-from rbdo.fatigue.lifetime import DamageModel, direct_sum, round_the_compass
+from rbdo.fatigue.lifetime import DamageModel, WeldSimulations, direct_sum, round_the_compass
 from rbdo.fatigue.weld import ANGLES, Weld, closed_ranges
 from rbdo.probability.distributions import Lognormal
 from rbdo.probability.joint import JointModel
@@ -52,7 +52,7 @@ def test_the_surrogate_finds_the_lifetime_damage_of_a_known_noisy_law():
 
     climate, rng = Climate(load_site("south-brittany"), load_turbine("nrel-5mw")), np.random.default_rng(0)
     training, whole = climate.design(200, rng), climate.sample(2**14, rng)
-    lifetime = DamageModel(training, simulate(training, rng), CURVE).integrate(whole, rng)
+    lifetime = DamageModel(WeldSimulations(training, simulate(training, rng)), CURVE).integrate(whole, rng)
     assert (lifetime.damage / direct_sum(whole, simulate(whole, rng))) ** 0.2 == approx(1, abs=0.04)
 
 

@@ -1,0 +1,1 @@
+"""Ultimate limit states in design load cases, on surrogates of the extremes (Morató et al. 2019)."""
