@@ -110,11 +110,11 @@ def _variable(name: str, content: Mapping[str, Any]) -> dependent.Dependent:
 def _rose(name: str, content: Mapping[str, Any]) -> circular.Rose:
     table = content[name]
     keys = _family(table, name, circular.PARAMETERS, ("edges",))
-    given, edges = table.get("given", []), table.get("edges", [])
-    earlier = [each for each in (*PARENTS, *DIRECTIONS[: DIRECTIONS.index(name)]) if each in content]
-    if not (isinstance(given, list) and isinstance(edges, list)) or len(given) != len(edges):
+    parents, edges = table.get("given", []), table.get("edges", [])
+    earlier = [key for key in (*PARENTS, *DIRECTIONS[: DIRECTIONS.index(name)]) if key in content]
+    if not (isinstance(parents, list) and isinstance(edges, list)) or len(parents) != len(edges):
         raise InputError(f"{name}.given and {name}.edges are lists, with a list of edges for each given variable.")
-    for parent in given:
+    for parent in parents:
         if parent not in earlier:
             raise InputError(f"{name}.given has {parent}. {suggest(str(parent), earlier)}")
     edges = [np.sort(_numbers(inner, f"{name}.edges", 1)).tolist() for inner in edges]
@@ -122,7 +122,7 @@ def _rose(name: str, content: Mapping[str, Any]) -> circular.Rose:
     n_classes = math.prod(len(inner) + 1 for inner in edges)
     if {values.shape for values in rows.values()} != {(n_classes, max(rows[keys[0]].shape[1], 1))}:
         raise InputError(f"{name} has {n_classes} class(es), so each of {', '.join(keys)} needs that many like rows.")
-    return circular.Rose(table["family"], {key: values.tolist() for key, values in rows.items()}, given, edges)
+    return circular.Rose(table["family"], {key: values.tolist() for key, values in rows.items()}, parents, edges)
 
 
 def _site(content: dict[str, Any]) -> SiteModel:

@@ -32,7 +32,9 @@ def _part_columns(table: Table) -> dict[str, str]:
     found: dict[str, str] = {}
     for header, name in zip(table.headers, map(_plain, table.names), strict=True):
         part = next((part for part, names in _PARTS.items() if name in names), None)
-        if part := ("minute" if "hour" in found else "month") if name == "mm" else part:
+        if name == "mm":
+            part = "minute" if "hour" in found else "month"
+        if part:
             found.setdefault(part, header)
     return found
 
@@ -57,11 +59,11 @@ def read_hours(table: Table, column: str | None = None, day_first: bool | None =
             + numbers.get("hour", 0)
             + numbers.get("minute", 0) / 60
         )
-    stamps = [column] if column else [each for each in time_columns(table) if each not in parts.values()]
+    stamps = [column] if column else [stamp for stamp in time_columns(table) if stamp not in parts.values()]
     if not stamps:
         return None
-    clocks = [each for each in stamps if _CLOCK.fullmatch(next(filter(None, table.text(each)), ""))]
-    header = next((each for each in stamps if each not in clocks), None)
+    clocks = [stamp for stamp in stamps if _CLOCK.fullmatch(next(filter(None, table.text(stamp)), ""))]
+    header = next((stamp for stamp in stamps if stamp not in clocks), None)
     if header is None:
         return None
     cells = table.text(header)
@@ -75,9 +77,9 @@ def read_hours(table: Table, column: str | None = None, day_first: bool | None =
         raise InputError(
             f'{table.place(row, header)} is "{cells[row]}", which is no time. Write it as 2014-01-31 06:00.'
         )
-    return hours + (
-        table.numbers(parts["hour"], allow_empty=True) if "hour" in parts and not np.nansum(hours % 24) else 0
-    )
+    if "hour" in parts and not np.nansum(hours % 24):  # dates alone, with the hour in a column of its own
+        return hours + table.numbers(parts["hour"], allow_empty=True)
+    return hours
 
 
 def _hours(times: pd.Series) -> Array:
@@ -108,13 +110,12 @@ def _parse(table: Table, header: str, cells: list[str], day_first: bool | None) 
 def _year_first(table: Table, header: str, text: pd.Series, day_first: bool | None) -> pd.Series:
     first, _, second, year, rest = (column for _, column in text.str.extract(f"^{_DAY_AND_MONTH.pattern}").items())
     if day_first is None:
-        over_12 = [bool((part.astype(float) > 12).any()) for part in (first, second)]
-        if over_12[0] == over_12[1]:
+        day_first, day_second = (bool((part.astype(float) > 12).any()) for part in (first, second))
+        if day_first == day_second:
             raise InputError(
                 f'{table.place(0, header)} is "{text[0]}", and the file does not show whether the day or the month '
                 "comes first. Set day_first to true or false."
             )
-        day_first = over_12[0]
     day, month = (first, second) if day_first else (second, first)
     year = year.where(year.str.len() != 2, year.where(year >= "50", "20" + year).where(year < "50", "19" + year))
     return (year + "-" + month.str.zfill(2) + "-" + day.str.zfill(2) + rest).fillna("")

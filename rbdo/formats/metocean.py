@@ -189,8 +189,8 @@ def read_record(
     if wind_height and stated and wind_height != stated:
         caveats.append(f"wind_height is {wind_height:g} m, and is used, but the column's name says {stated:g} m.")
 
-    time = columns.get("time")
-    hours = None if "time" in columns and time is None else read_hours(table, time.name if time else None, day_first)
+    time = columns.get("time", Column(""))  # with no name, it is looked for
+    hours = read_hours(table, time.name, day_first) if time else None
     if hours is None:
         hours = np.arange(len(table)) * (step_hours or 1.0)
         if not step_hours:

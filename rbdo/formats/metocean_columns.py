@@ -135,7 +135,7 @@ def find_columns(
         matched |= {column.name for column in candidates}
         if quantity in chosen or not candidates:
             continue
-        height = wind_height or next((found[each].height for each in ("wind_speed", "u") if each in found), None)
+        height = wind_height or next((found[name].height for name in ("wind_speed", "u") if name in found), None)
         at_height = [column for column in candidates if column.height == height and quantity in _OF_WIND]
         candidates = at_height or candidates
         settled = any(chosen.get(other) for other in _ALTERNATIVES.get(quantity, ()))

@@ -23,8 +23,7 @@ _CHANNELS = {
     "rotor_thrust": ("RtAeroFxh", "force"),
     "blade_pitch_deg": ("BldPitch1", "angle"),
 }
-_LARGEST_DISPLACEMENT = 15.0  # m, of a tower top on a fixed foundation
-_LARGEST_ACCELERATION = 50.0
+_LARGEST = {"top_displacement": 15.0, "top_acceleration": 50.0}  # m and m/s², on a fixed foundation
 _LARGEST_GROWTH = 30.0
 
 
@@ -46,7 +45,7 @@ def product_channels(series: TimeSeries, extra: Sequence[str] = ()) -> dict[str,
 def divergence(channels: dict[str, Array]) -> str | None:
     """Why a run looks unstable, if it does. OpenFAST can diverge, write numbers and still exit with 0."""
     for name, values in channels.items():
-        limit = {"top_displacement": _LARGEST_DISPLACEMENT, "top_acceleration": _LARGEST_ACCELERATION}.get(name[:-2])
+        limit = _LARGEST.get(name.removesuffix("_x").removesuffix("_y"))
         floating = "mudline_my" not in channels and name.startswith("top_displacement")
         if limit and not floating and abs(values).max() > limit:
             return f"{name} reaches {abs(values).max():.3g}"

@@ -47,7 +47,9 @@ class InputFile:
     def set(self, values: dict[str, object]) -> None:
         for key, value in values.items():
             start, end = self._required(key).span(1)
-            written = f'"{value}"' if isinstance(value, str) else f"{value:.10g}" if isinstance(value, float) else value
+            written = f"{value:.10g}" if isinstance(value, float) else value
+            if isinstance(value, str):
+                written = f'"{value}"'
             self.text = f"{self.text[:start]}{written}{self.text[end:]}"
 
     def set_table(self, count_key: str, rows: Sequence[Sequence[object]]) -> None:

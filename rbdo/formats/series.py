@@ -74,7 +74,17 @@ class TimeSeries:
 
 
 def read_series(path: Path | str, decimal_mark: DecimalMark = "auto") -> TimeSeries:
-    """Read an OpenFAST `.out` or `.outb` file, or any table with a column `time`."""
+    """Read channels over time from a file.
+
+    Parameters
+    ----------
+    path : an OpenFAST `.out` or `.outb` file, or any table with a column `time`
+    decimal_mark : "." or ",", where a table leaves it open
+
+    Returns
+    -------
+    The series, with `time` [s] and `names`. `channel(name)` is in the file's unit, and `in_si(name, "force")` in SI.
+    """
     path = Path(path)
     if path.suffix.lower() in (".out", ".outb"):
         read = openfast.read_binary if path.suffix.lower() == ".outb" else openfast.read_text_output

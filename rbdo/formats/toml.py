@@ -27,9 +27,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     except ValueError as error:
         place = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().split("\n")[-1]
-        hint = "Text needs straight quotation marks, and decimals a point."
+        hint = "Text needs straight quotation marks, and decimals a point. Give each key and table once."
         if "\\" in line:
             hint = "Write a Windows path with forward slashes, or between single quotation marks."
-        elif "overwrite" in str(error) or "twice" in str(error):
-            hint = "Give each key and table once."
         raise InputError(f"{path} is not valid TOML: {error}, in `{line.strip()[:100]}`. {hint}") from None

@@ -31,5 +31,7 @@ def si_factor(unit: str, quantity: str) -> float | None:
 
 def any_si_factor(unit: str) -> float | None:
     """For a column of any quantity. None for a unit that is not known, or that two quantities spell alike."""
+    if unit.strip() == "kN":  # only its capital tells it from knots
+        return 1e3
     factors = {si_factor(unit, quantity) for quantity in _FACTORS} - {None}
-    return 1e3 if unit.strip() == "kN" else factors.pop() if len(factors) == 1 else None
+    return factors.pop() if len(factors) == 1 else None

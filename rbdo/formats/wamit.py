@@ -16,11 +16,9 @@ _TURNS = np.array([0, 0, 0, 1, 1, 1])  # each rotation adds a power of the lengt
 
 
 def _between(knots: Array, values: Array, at: Array) -> Array:
-    return (
-        values[[0] * len(at)]
-        if len(knots) == 1
-        else make_interp_spline(knots, values, 1)(np.clip(at, knots[0], knots[-1]))
-    )
+    if len(knots) == 1:
+        return np.repeat(values, len(at), axis=0)
+    return make_interp_spline(knots, values, 1)(np.clip(at, knots[0], knots[-1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +32,8 @@ class Potential:
     def radiation_at(self, omega: Array) -> tuple[Array, Array] | None:
         if self.radiation is None:
             return None
-        return _between(*self.radiation[:2], omega), _between(self.radiation[0], self.radiation[2], omega)
+        frequencies, added_mass, damping = self.radiation
+        return _between(frequencies, added_mass, omega), _between(frequencies, damping, omega)
 
     def excitation_at(self, omega: Array, heading_deg: float) -> Array | None:
         if self.excitation is None:
@@ -62,10 +61,11 @@ def _rows(path: Path, widths: tuple[int, ...], index_columns: slice) -> Array:
             len(row) not in widths or not np.isfinite(row).all() or not set(row[index_columns]) <= {1, 2, 3, 4, 5, 6}
         ):
             raise InputError(
-                f"{path}, line {number}: a row has {widths[-1]} numbers, with modes from 1 to 6. Give WAMIT's own "
+                f"{path}, line {number}: a row has {max(widths)} numbers, with modes from 1 to 6. Give WAMIT's own "
                 "output for one rigid body."
             )
-        rows += [row + [0.0] * (widths[-1] - len(row))] * bool(row)
+        if row:
+            rows.append(row + [0.0] * (max(widths) - len(row)))
     if not rows:
         raise InputError(f"{path} holds no rows of numbers. Give WAMIT's own output.")
     return np.array(rows)
@@ -77,27 +77,24 @@ def read_wamit(stem: Path, length_scale: float = 1.0) -> Potential:
     pairs, radiation, excitation, stiffness = length_scale ** np.add.outer(_TURNS, _TURNS), None, None, None
     if files[".1"].is_file():
         rows = _rows(files[".1"], (4, 5), slice(1, 3))
-        rows = rows[rows[:, 0] != 0]  # infinite frequency; a period of -1 is zero frequency
-        omega, which = np.unique(np.where(rows[:, 0] < 0, 0, 2 * np.pi / rows[:, 0]), return_inverse=True)
+        period, i, j, *coefficients = rows[rows[:, 0] != 0].T  # 0 is infinite frequency, and -1 zero frequency
+        omega, which = np.unique(np.where(period < 0, 0, 2 * np.pi / period), return_inverse=True)
         tables = np.zeros((2, len(omega), 6, 6))
-        tables[:, which, rows[:, 1].astype(int) - 1, rows[:, 2].astype(int) - 1] = rows[:, 3:].T
-        tables *= FLOATER_WATER_DENSITY * length_scale**3 * pairs
-        radiation = (omega, tables[0], tables[1] * omega[:, None, None]) if len(omega) else None
+        tables[:, which, i.astype(int) - 1, j.astype(int) - 1] = coefficients
+        added_mass, damping = tables * (FLOATER_WATER_DENSITY * length_scale**3 * pairs)
+        radiation = (omega, added_mass, damping * omega[:, None, None]) if len(omega) else None
     if files[".3"].is_file():
         rows = _rows(files[".3"], (7,), slice(2, 3))
-        rows = rows[rows[:, 0] > 0]
-        (omega, which), (headings, way) = (
-            np.unique(each, return_inverse=True) for each in (2 * np.pi / rows[:, 0], rows[:, 1])
-        )
+        period, heading, mode, _, _, real, imaginary = rows[rows[:, 0] > 0].T
+        omega, which = np.unique(2 * np.pi / period, return_inverse=True)
+        headings, way = np.unique(heading, return_inverse=True)
         forces = np.zeros((len(headings), len(omega), 6), complex)
-        forces[way, which, rows[:, 2].astype(int) - 1] = rows[:, 5] + 1j * rows[:, 6]
-        excitation = (
-            (omega, headings, forces * FLOATER_WATER_DENSITY * GRAVITY * length_scale ** (2 + _TURNS))
-            if len(omega)
-            else None
-        )
+        forces[way, which, mode.astype(int) - 1] = real + 1j * imaginary
+        forces = forces * FLOATER_WATER_DENSITY * GRAVITY * length_scale ** (2 + _TURNS)
+        excitation = (omega, headings, forces) if len(omega) else None
     if files[".hst"].is_file():
-        rows, stiffness = _rows(files[".hst"], (3,), slice(0, 2)), np.zeros((6, 6))
-        stiffness[rows[:, 0].astype(int) - 1, rows[:, 1].astype(int) - 1] = rows[:, 2]
+        i, j, restoring = _rows(files[".hst"], (3,), slice(0, 2)).T
+        stiffness = np.zeros((6, 6))
+        stiffness[i.astype(int) - 1, j.astype(int) - 1] = restoring
         stiffness *= FLOATER_WATER_DENSITY * GRAVITY * length_scale**2 * pairs
     return Potential(radiation, excitation, stiffness)

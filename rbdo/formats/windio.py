@@ -24,17 +24,17 @@ def is_windio(source: object) -> bool:
 
 def _require_modest(text: str, path: Path) -> None:
     """Aliases let a few lines stand for billions of values, so count them before any is built."""
-    open_nodes, sizes = [["", 0]], dict[str, Any]()
+    anchors, counts, sizes = [""], [0], dict[str, int]()  # of the open collections, and of each finished anchor
     for event in yaml.parse(text, _LOADER):
         if isinstance(event, yaml.CollectionStartEvent):
-            open_nodes.append([event.anchor, 1])
+            anchors.append(str(event.anchor))
+            counts.append(1)
         elif isinstance(event, yaml.CollectionEndEvent):
-            anchor, size = open_nodes.pop()
-            sizes[str(anchor)] = size
-            open_nodes[-1][1] += size  # type: ignore[operator]
+            size = sizes[anchors.pop()] = counts.pop()
+            counts[-1] += size
         else:
-            open_nodes[-1][1] += sizes.get(str(event.anchor), 1) if isinstance(event, yaml.AliasEvent) else 1  # type: ignore[operator]
-        if len(open_nodes) > MAX_DEPTH or open_nodes[-1][1] > MAX_VALUES:  # type: ignore[operator]
+            counts[-1] += sizes.get(str(event.anchor), 1) if isinstance(event, yaml.AliasEvent) else 1
+        if len(counts) > MAX_DEPTH or counts[-1] > MAX_VALUES:
             raise InputError(
                 f"{path} has over {MAX_VALUES:,} values or {MAX_DEPTH} levels, as no turbine has. Check it."
             )
@@ -68,7 +68,7 @@ class Node:
     def items(self) -> list["Node"]:
         if not isinstance(self.value, list) or not self.value:
             raise self.fault("must be a list with at least one entry.")
-        return [Node(each, self.path, f"{self.place}[{index}]") for index, each in enumerate(self.value)]
+        return [Node(entry, self.path, f"{self.place}[{index}]") for index, entry in enumerate(self.value)]
 
     def array(self) -> Array:
         try:
@@ -84,7 +84,7 @@ class Node:
             return default
         values = (node := self.get(*keys)).array()
         if values.ndim or (positive and values <= 0):
-            raise node.fault(f"must be one number{' above zero' * positive}. Correct it.")
+            raise node.fault(f"must be one number{' above zero' if positive else ''}. Correct it.")
         return float(values)
 
     def along(self, points: Array, key: str = "values", column: int | None = None) -> Array:
@@ -166,7 +166,7 @@ def _tube(component: Node) -> Tube:
     axis = component.get("reference_axis.z", "outer_shape_bem.reference_axis.z")
     outer = component.get("outer_shape.outer_diameter", "outer_shape_bem.outer_diameter")
     walls = [layer.get("thickness") for layer in _structure(component).get("layers").items()]
-    grid = np.unique(np.concatenate([each.get("grid").array().ravel() for each in (axis, outer, *walls)]))
+    grid = np.unique(np.concatenate([table.get("grid").array().ravel() for table in (axis, outer, *walls)]))
     grid = grid[np.r_[True, np.diff(axis.along(grid)) > 10 * _JOINT]]
     thickness = np.sum([wall.along((grid[1:] + grid[:-1]) / 2) for wall in walls], axis=0)
     tube = Tube(axis.along(grid), outer.along(grid), thickness)
@@ -183,19 +183,20 @@ def read_support(path: Path) -> Support:
     document = read_document(path)
     tower, pile = document.get("components.tower"), document.find("components.monopile")
     name = _structure(tower).get("layers").items()[0].get("material")
-    materials = [each for each in document.get("materials").items() if each.get("name").value == name.value]
-    if not materials:
+    steel = next((entry for entry in document.get("materials").items() if entry.get("name").value == name.value), None)
+    if steel is None:
         raise name.fault(f'is "{name.value}", which is not among the materials. Add it.')
-    modulus = materials[0].number("E")
-    shear = materials[0].number("G", default=modulus / (2 + 2 * materials[0].number("nu", default=0.3)))
+    modulus = steel.number("E")
+    shear = steel.number("G", default=modulus / (2 + 2 * steel.number("nu", default=0.3)))
     depth = document.number("environment.water_depth", default=0.0, positive=False)
+    stated_depth = depth if depth > 0 else None
     return Support(
         _tube(tower),
         _tube(pile) if pile else None,
-        {"youngs_modulus": modulus, "shear_modulus": shear, "density": materials[0].number("rho")},
+        {"youngs_modulus": modulus, "shear_modulus": shear, "density": steel.number("rho")},
         _structure(tower).number("outfitting_factor", default=1.0),
         pile.number("transition_piece_mass", default=0.0, positive=False) if pile else 0.0,
-        depth if pile and depth > 0 else None if pile else 0.0,
+        stated_depth if pile else 0.0,
     )
 
 

@@ -23,9 +23,9 @@ def _polars(document: Node, blade: Node, span: Array, to_degrees: float) -> Arra
         places, names = position.get("grid").array(), position.get("labels").items()
     else:
         entries = blade.get("outer_shape.airfoils").items()
-        places = np.array([each.number("spanwise_position", positive=False) for each in entries])
-        names = [each.get("name") for each in entries]
-    airfoils, curves = {str(each.get("name").value): each for each in document.get("airfoils").items()}, []
+        places = np.array([entry.number("spanwise_position", positive=False) for entry in entries])
+        names = [entry.get("name") for entry in entries]
+    airfoils, curves = {str(entry.get("name").value): entry for entry in document.get("airfoils").items()}, []
     for name in names:
         if str(name.value) not in airfoils or len(names) != places.size:
             raise name.fault("must be one of the airfoils, with one place on the span. Correct it.")
@@ -51,26 +51,16 @@ def _blade(document: Node, to_degrees: float) -> Blade:
     else:
         mass, flap, edge = inertia.along(fine, column=0), *(stiffness.along(fine, column=at) for at in (_FLAP, _EDGE))
     chord, twist = shape.get("chord").along(span), to_degrees * shape.get("twist").along(span)
-    if min(each.min() for each in (width, chord, mass, flap, edge)) <= 0:
+    if min(values.min() for values in (width, chord, mass, flap, edge)) <= 0:
         raise blade.fault("has a length, chord, mass or stiffness that is not above zero. Correct it.")
     lift, drag = _polars(document, blade, span, to_degrees)
-    return Blade(
-        width,
-        chord,
-        twist,
-        mass.mean(axis=0),
-        np.median(flap, axis=0),
-        np.median(edge, axis=0),
-        lift,
-        lift,
-        drag,
-        0.005,
-    )
+    flap, edge = np.median(flap, axis=0), np.median(edge, axis=0)
+    return Blade(width, chord, twist, mass.mean(axis=0), flap, edge, lift, turning_lift=lift, drag=drag, damping=0.005)
 
 
-def _tuned(turbine: TurbineParts, control: Node, power: float, old: bool) -> TurbineParts:
+def _tuned(turbine: TurbineParts, control: Node, power: float, is_version_1: bool) -> TurbineParts:
     """Optimal torque below rated, and above it PI pitch control by pole placement (Jonkman et al. 2009, 7.3)."""
-    rotor, to_radians = compiled_rotor(turbine), 1.0 if old else np.pi / 30
+    rotor, to_radians = compiled_rotor(turbine), 1.0 if is_version_1 else np.pi / 30
     rated = to_radians * control.number("torque.VS_maxspd", "rated_rotor_speed")
     rated = min(rated, control.number("supervisory.maxTS", default=1e3) / turbine.radius)
     slowest = to_radians * control.number("torque.VS_minspd", "min_rotor_speed", positive=False)
@@ -96,7 +86,7 @@ def _tuned(turbine: TurbineParts, control: Node, power: float, old: bool) -> Tur
         control.number("pitch.PC_zeta", default=0.7),
     )
     gain = min(steady_torque(rotor, 8.0, best, 0.0) / best**2, torque / rated**2)
-    rate = control.number("pitch.max_pitch_rate", "max_pitch_rate", default=0.05 if old else 3.0)
+    rate = control.number("pitch.max_pitch_rate", "max_pitch_rate", default=0.05 if is_version_1 else 3.0)
     controller = Controller(
         filter_frequency=0.25,
         cut_in_speed=slowest,
@@ -112,15 +102,19 @@ def _tuned(turbine: TurbineParts, control: Node, power: float, old: bool) -> Tur
         proportional_gain=float(2 * inertia * damping * frequency / at_zero),
         integral_gain=float(inertia * frequency**2 / at_zero),
         gain_halving_pitch_deg=float(np.degrees(at_zero / max(growth, 1e-3 * at_zero))),
-        max_pitch_rate_deg=float(np.degrees(rate)) if old else rate,
+        max_pitch_rate_deg=float(np.degrees(rate)) if is_version_1 else rate,
     )
     return replace(turbine, controller=controller, rated_wind_speed=rated_wind)
 
 
 def turbine_of(document: Node, known: TurbineParts) -> TurbineParts:
     """What the file lacks is scaled from the `known` turbine."""
-    old = document.find("windIO_version") is None
-    to_degrees, assembly, hub = 180 / np.pi if old else 1.0, document.get("assembly"), document.get("components.hub")
+    is_version_1 = document.find("windIO_version") is None
+    to_degrees, assembly, hub = (
+        180 / np.pi if is_version_1 else 1.0,
+        document.get("assembly"),
+        document.get("components.hub"),
+    )
     orientation = assembly.find("rotor_orientation")
     if assembly.number("number_of_blades", default=3) != 3 or (
         orientation and str(orientation.value).lower() != "upwind"
@@ -170,4 +164,4 @@ def turbine_of(document: Node, known: TurbineParts) -> TurbineParts:
             "no prebend or torsion.",
         ),
     )
-    return _tuned(turbine, control, power / _EFFICIENCY, old)
+    return _tuned(turbine, control, power / _EFFICIENCY, is_version_1)

@@ -11,8 +11,9 @@ from rbdo.errors import InputError
 from rbdo.formats.series import TimeSeries, read_series
 from rbdo.formats.tables import DecimalMark
 
-# OpenFAST's names, and those for a table.
-_CHANNELS = [("YawBrFxp", "fx"), ("YawBrFyp", "fy"), ("YawBrFzp", "fz"), ("YawBrMxp", "mx"), ("YawBrMyp", "my")]
+_OPENFAST_NAMES = ("YawBrFxp", "YawBrFyp", "YawBrFzp", "YawBrMxp", "YawBrMyp")
+_TABLE_NAMES = ("fx", "fy", "fz", "mx", "my")
+_QUANTITIES = ("force", "force", "force", "moment", "moment")
 _TOWER_MOTION = ("TTDspFA", "TTDspSS", "YawBrTAxp")
 _FINEST_STEP = 0.025
 
@@ -26,13 +27,12 @@ class ImportedLoads:
     caveats: list[str]
 
 
-def _channel_names(series: TimeSeries) -> list[str]:
-    spelling = 1 if series.has("fx") and not series.has("YawBrFxp") else 0
-    names = [pair[spelling] for pair in _CHANNELS]
+def _channel_names(series: TimeSeries) -> tuple[str, ...]:
+    names = _TABLE_NAMES if series.has("fx") and not series.has("YawBrFxp") else _OPENFAST_NAMES
     if missing := [name for name in names if not series.has(name)]:
         raise InputError(
             f"{series.path} lacks the channel {', '.join(missing)}. Rotor loads need "
-            f"{', '.join(pair[0] for pair in _CHANNELS)} in OpenFAST's OutList, or in a table the columns "
+            f"{', '.join(_OPENFAST_NAMES)} in OpenFAST's OutList, or in a table the columns "
             "time, fx, fy, fz, mx and my."
         )
     return names
@@ -42,7 +42,7 @@ def read_rotor_loads(path: Path | str, skip: float = 0.0, decimal_mark: DecimalM
     """Read the loads of a rotor on a rigid tower, leaving out the first `skip` seconds."""
     series = read_series(path, decimal_mark)
     names, time_step, name = _channel_names(series), series.time_step(), series.path.name
-    loads = np.array([series.in_si(n, "force" if i < 3 else "moment") for i, n in enumerate(names)])
+    loads = np.array(list(map(series.in_si, names, _QUANTITIES)))
     loads = loads[:, series.time >= series.time[0] + skip]
     duration = (loads.shape[1] - 1) * time_step
     if duration < 10:
