@@ -26,7 +26,7 @@ def speed(folder: Path) -> None:
 
 
 def fatigue_check(folder: Path) -> None:
-    """The figures of docs/guide/sites.md."""
+    """The figures of docs/validation/sites.md."""
     metrics = command("fatigue-check", folder / "workspace").metrics
     print({name: round(metrics[name], 4) for name in ("equivalent_load_ratio", "nrmse", "coverage_90", "coverage_95")})
 
