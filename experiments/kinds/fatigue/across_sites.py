@@ -22,7 +22,7 @@ class SitesJob(Job):
             keys = {"site": site, "sites": [], "name": f"{study.name}: {site.model.name}", "seed": study.seed + index}
             self.jobs.append(FatigueJob(study.model_copy(update=keys), origin))
         self.earlier_runs = self.jobs[0].earlier_runs
-        self.caveats = [caveat for job in self.jobs for caveat in job.study.depth_caveats()]
+        self.caveats = list(dict.fromkeys(caveat for job in self.jobs for caveat in job.caveats))
 
     def estimate(self) -> Estimate:
         one, n = self.jobs[0].estimate(), len(self.jobs)
@@ -45,6 +45,8 @@ class SitesJob(Job):
         comparison = compare_sites(results)
         for caveat in comparison.caveats:
             tracked.warn(caveat)
+        if totals["n_failed"]:
+            tracked.warn(f"{totals['n_failed']} simulation(s) failed, and are left out. The sites' runs say why.")
         tracked.recorder.log_metrics({**comparison.metrics, **totals})
         tracked.define_beta(f"{self.study.lifetime_years} years", ["fatigue"])
         return sites_report(self.study, comparison)

@@ -5,6 +5,7 @@ from collections import Counter
 from experiments.campaigns.executor import Pool
 from experiments.kinds import Estimate, Job
 from experiments.kinds.campaign.job import CampaignJob
+from experiments.kinds.campaign.reuse import differing_keys
 from experiments.kinds.fatigue.schema import FatigueStudy
 from experiments.kinds.fatigue.simulations import campaign_of, earlier_campaign, with_structure_of
 from experiments.record.tracked import TrackedRun
@@ -22,29 +23,29 @@ from rbdo.turbine.definition import Turbine
 
 class FatigueJob(Job):
     study: FatigueStudy
+    caveats: list[str]
 
     def __init__(self, study: FatigueStudy, origin: Origin) -> None:
         assert study.site is not None
-        self.study, self.problem = (
-            study,
-            WeldFatigueProblem(
-                study.site.model,
-                Turbine.load(study.turbine),
-                SN_CURVES[study.weld.sn_curve],
-                settings_of(WeldFatigueSettings, study),
-                {name: variable.build() for name, variable in study.variables.items()},
-            ),
-        )
-        self.sources: dict[str, WeldSimulations | CampaignJob] = {}
+        self.study, self.caveats, self.sources = study, [], dict[str, WeldSimulations | CampaignJob]()
         if study.campaign:
             record = origin.earlier_run(study.campaign, "campaign", ("campaign",))
             self.study, self.earlier_runs = with_structure_of(record, study), {"campaign": record.run_id}
             self.sources["training"] = earlier_campaign(study, record, origin)
-        else:
+            if unused := [key for key in differing_keys(study, record) if key in study.model_fields_set]:
+                self.caveats.append(f"β is for the campaign's {', '.join(unused)}, and not for this study's.")
+        self.problem = WeldFatigueProblem(
+            study.site.model,
+            Turbine.load(self.study.turbine),
+            SN_CURVES[study.weld.sn_curve],
+            settings_of(WeldFatigueSettings, study),
+            {name: variable.build() for name, variable in study.variables.items()},
+        )
+        if not study.campaign:
             self.sources["training"] = campaign_of(self.problem.training_plan(), study, origin)
         if plan := self.problem.validation_plan():
             self.sources["validation"] = campaign_of(plan, self.study, origin)
-        self.caveats = self.study.depth_caveats() + self.problem.caveats
+        self.caveats += self.study.depth_caveats()
 
     def estimate(self) -> Estimate:
         parts = [source.estimate() for source in self.sources.values() if isinstance(source, CampaignJob)]

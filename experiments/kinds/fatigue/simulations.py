@@ -1,13 +1,14 @@
 """The simulations of a fatigue study: its own, or those of an earlier campaign."""
 
 import json
-import tomllib
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from experiments.kinds.campaign.cases import drawn_cases
 from experiments.kinds.campaign.job import INPUTS_TAG, CampaignJob
+from experiments.kinds.campaign.reuse import keys_of_run
 from experiments.kinds.campaign.schema import CampaignStudy
 from experiments.kinds.fatigue.schema import FatigueStudy
 from experiments.study.schema import Origin, artifact_of
@@ -30,15 +31,16 @@ def campaign_of(plan: SimulationPlan, study: FatigueStudy, origin: Origin) -> Ca
 
 def with_structure_of(record: RunRecord, study: FatigueStudy) -> FatigueStudy:
     """The structure is the campaign's, whatever this study says."""
-    keys = tomllib.loads(artifact_of(record, "study.toml").read_text(encoding="utf-8"))
+    keys = keys_of_run(record)
     structure = {key: keys[key] for key in ("turbine", "structure", "water_depth", "structural_damping")}
+    structure |= {key: Path(keys[key]) for key in ("turbine", "structure") if Path(keys[key]).is_absolute()}
     return study.model_copy(update={"campaign": record.run_id, **structure})
 
 
 def earlier_campaign(study: FatigueStudy, record: RunRecord, origin: Origin) -> WeldSimulations | CampaignJob:
     """Its results if it counted the study's weld, and else the same campaign with that weld."""
     results = pd.read_parquet(artifact_of(record, "results.parquet"))
-    keys = tomllib.loads(artifact_of(record, "study.toml").read_text(encoding="utf-8"))
+    keys = keys_of_run(record)
     if keys.get("weld") == study.weld.model_dump(exclude_none=True):
         return WeldSimulations.from_table(results)
     if record.tags.get("simulator") != "built in":

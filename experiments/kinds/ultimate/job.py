@@ -7,6 +7,7 @@ import pandas as pd
 from experiments.kinds import Estimate, Job
 from experiments.kinds.campaign.cases import drawn_cases
 from experiments.kinds.campaign.job import CampaignJob
+from experiments.kinds.campaign.reuse import differing_keys, keys_of_run
 from experiments.kinds.ultimate.schema import UltimateStudy
 from experiments.record.tracked import TrackedRun
 from experiments.report.page import Report
@@ -20,19 +21,24 @@ from tracking import RunRecord
 
 class LoadCaseJob(Job):
     study: UltimateStudy
+    caveats: list[str]
 
     def __init__(self, study: UltimateStudy, origin: Origin) -> None:
         self.study, self.problem = study, study.problem()
         self.caveats = self.problem.caveats + study.depth_caveats()
         if self.problem.has_storm_waves and "waves" not in study.model_fields_set:
             self.study = study.model_copy(update={"waves": study.waves.model_copy(update=STORM_WAVES)})
+        if self.problem.has_storm_waves and not self.study.waves.second_order:
+            self.caveats.append(
+                "Storm waves are steep, but [waves] leaves them linear. Set second_order and stretching."
+            )
         self.source: pd.DataFrame | CampaignJob
         if study.campaign:
             record = origin.earlier_run(study.campaign, "campaign", ("ultimate",))
-            self.source, self.earlier_runs = (
-                _earlier_results(record, self.study, self.problem),
-                {"campaign": record.run_id},
-            )
+            self.source = _earlier_results(record, study, self.problem)
+            self.earlier_runs = {"campaign": record.run_id}
+            if differing := differing_keys(self.study, record):
+                self.caveats.append(f"The simulations are the campaign's, which had other {', '.join(differing)}.")
         else:
             campaign = self.study.as_campaign(conditions=self.problem.conditions, channels=[])
             self.source = CampaignJob(campaign, origin, drawn_cases(self.problem.design(), "the design"))
@@ -125,7 +131,7 @@ def _earlier_results(record: RunRecord, study: UltimateStudy, problem: UltimateP
     for name in problem.inputs:
         if name not in results or results[name].nunique() < 2:
             raise InputError(f"campaign did not vary {name}. Remove campaign, or that variable.")
-    for key in ("turbine", "structure", "water_depth"):
-        if record.params.get(key) != str(getattr(study, key)):
-            raise InputError(f"campaign has {key} = {record.params.get(key)}. Give this study the same.")
+    for key in differing_keys(study, record):
+        if key in ("turbine", "structure", "water_depth") or (key in study.model_fields_set and key != "conditions"):
+            raise InputError(f"campaign has {key} = {keys_of_run(record).get(key)}. Give this study the same.")
     return results

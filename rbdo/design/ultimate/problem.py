@@ -124,6 +124,8 @@ class UltimateProblem:
         simulated = {*nominal, *simulator_inputs}
         if fixity := simulator.fixity:
             nominal |= {"fixity_length": fixity.length, "fixity_bending_stiffness": fixity.bending_stiffness}
+        if site and site.reference_intensity != Site.reference_intensity:
+            nominal["reference_intensity"] = site.reference_intensity
         nominal |= conditions
         usual = {name: Normal(nominal[name], cov * nominal[name]) for name, cov in _COVS.items() if nominal[name]}
         uncertain: dict[str, Distribution] = {**usual, **_MODEL_FACTORS, **variables}
@@ -135,8 +137,7 @@ class UltimateProblem:
 
         structure = simulator.structure
         base = structure.node_near(simulator.tower_base_elevation)
-        constants = {
-            **{name: value for name, value in fixed.items() if isinstance(value, float)},
+        limits_and_sizes = {
             "fy": settings.yield_strength,
             "E": structure.steel.youngs_modulus,
             "tower_diameter": float(structure.diameter[base]),
@@ -145,11 +146,19 @@ class UltimateProblem:
             "displacement_limit": settings.displacement_limit,
             "rotation_limit_deg": settings.rotation_limit_deg,
         }
+        constants = {name: value for name, value in fixed.items() if isinstance(value, float | int)}
+        constants |= {name: value for name, value in limits_and_sizes.items() if name not in variables}
         margins: dict[str, Any] = dict(_LIMIT_STATES)
-        if nominal.get("rotor", "operating") != "operating":
+        if str(nominal.get("rotor", "operating")).strip().lower() != "operating":
             margins["clearance"] = False
         formulas = _formulas(margins | dict(limit_states), [*random, *constants, *OUTPUTS])
         held = {name: value for name, value in fixed.items() if name in simulated or name not in uncertain}
+        used = {*simulated, *(name for formula in formulas.values() for name in formula.names)}
+        unused = [f"variables.{name}" for name in variables if name not in used]
+        unused += [f"conditions.{name}" for name in conditions if name in (*variables, *_MODEL_FACTORS)]
+        unused += [f"limit_states.{name}" for name in limit_states if name not in (*_LIMIT_STATES, *formulas)]
+        if unused:
+            caveats.append(f"These change nothing: {', '.join(unused)}. Check their names and their tables.")
         return cls(load_case, settings, random, inputs, held, constants, formulas, caveats)
 
     @property

@@ -6,7 +6,15 @@ import pytest
 from pytest import approx
 
 import experiments
+from experiments.kinds.fatigue.job import FatigueJob
+from experiments.kinds.fatigue.schema import FatigueStudy
+from experiments.kinds.ultimate.job import LoadCaseJob
+from experiments.kinds.ultimate.schema import UltimateStudy
+from experiments.study.schema import Origin
+from experiments.study.validation import validate
 from rbdo.environment.site import Site
+from rbdo.errors import InputError
+from rbdo.fatigue.lifetime import WeldSimulations, direct_sum
 
 SHORT = {"duration": 40, "seeds": 1, "workers": 1}
 
@@ -47,6 +55,18 @@ def test_a_new_ultimate_limit_state_costs_no_simulation(workspace):
     assert second.metrics["beta.factor"] == approx(0.7 / 0.2, abs=0.04)
     assert second.metrics["beta.yield"] == first.metrics["beta.yield"]
     assert "not annual" in second.verdict and second.tags["input.campaign.run"] == first.run_id
+    assert not any("campaign's" in warning for warning in second.warnings)
+    for other in ({"structural_damping": 0.005}, {"waves.drag_coefficient": 2}, {"steel.density": 7850}):
+        with pytest.raises(InputError, match="Give this study the same"):
+            experiments.run(study, {"campaign": first.run_id, **other})
+
+
+def test_an_ultimate_study_stands_on_its_own_fixity(tmp_path):
+    keys = {"kind": "ultimate", "load_cases": "1.6a", "fixity": {"length": 30, "bending_stiffness": 4e12}, **SHORT}
+    origin = Origin("study", tmp_path)
+    job = LoadCaseJob(validate(UltimateStudy, keys | {"waves": {"diffraction": True}}, origin), origin)
+    assert [job.problem.variables[name].mean for name in ("fixity_length", "fixity_bending_stiffness")] == [30, 4e12]
+    assert "leaves them linear" in job.caveats[0]
 
 
 @pytest.mark.slow
@@ -66,7 +86,21 @@ def test_fatigue_on_an_earlier_campaign(workspace):
     campaign = experiments.run(keys)
     study = {"kind": "fatigue", "site": "german-bight", "campaign": campaign.run_id, "integration_points": 5000}
     run = experiments.run(study)
+    simulated = WeldSimulations.from_table(pd.read_csv(campaign.artifacts["results.csv"]))
     assert run.metrics["n_calls"] == 0 and run.metrics["beta_annual"] > run.metrics["beta"] > 0
+    summed = 20 * direct_sum(simulated.conditions, simulated.damage)
+    assert (run.metrics["damage"] / summed) ** (1 / 5) == approx(1, abs=0.15)
+    assert not any("campaign's" in warning for warning in run.warnings)
+
+
+@pytest.mark.slow
+def test_fatigue_on_an_earlier_campaign_has_that_campaigns_turbine(workspace, shared_data):
+    turbine = str(shared_data / "turbines" / "iea-15mw" / "IEA-15-240-RWT.yaml")
+    keys = {"kind": "campaign", "site": "german-bight", "turbine": turbine, "structure": turbine, "weld": {}}
+    campaign, origin = experiments.run(keys | {"doe": {"points": 2}, **SHORT}), Origin("study", Path.cwd())
+    study = {"kind": "fatigue", "site": "german-bight", "campaign": campaign.run_id, "structural_damping": 0.005}
+    job = FatigueJob(validate(FatigueStudy, study | {"validation_points": 2}, origin), origin)
+    assert job.problem.turbine.hub_height == 150 and "the campaign's structural_damping, and" in job.caveats[0]
 
 
 @pytest.mark.slow

@@ -1,5 +1,7 @@
 """On a simulator whose extremes are linear in its normal inputs, so that β has a closed form."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,9 +9,10 @@ from pytest import approx
 
 from rbdo.design.ultimate.problem import UltimateProblem, UltimateSettings, read_pile_response
 from rbdo.design.ultimate.reliability import assess_load_case, lowest_metrics
+from rbdo.environment.site import Site
 from rbdo.errors import InputError
 from rbdo.loads.simulation import Simulator
-from rbdo.probability.distributions import Constant
+from rbdo.probability.distributions import Constant, Normal
 from rbdo.structure.sections import load_structure
 from rbdo.turbine.definition import Turbine
 
@@ -47,6 +50,25 @@ def test_beta_and_importance_match_the_closed_form():
 
 def test_a_design_point_beyond_the_simulations_is_a_caveat():
     assert "outside the training range of wind_speed" in assess("1.3", 190e6).caveats[-1]
+
+
+def test_a_variable_replaces_a_constant_of_its_name():
+    fixed, random = assess("1.3", 355e6, fy=Constant(177e6)), assess("1.3", 355e6, fy=Normal(177e6, 5e6))
+    assert fixed.metrics["beta_form"] == approx(exact_beta(177e6, 14, 1.91), abs=0.01)
+    assert random.metrics["beta_form"] == approx((17.7 - 15.91) / np.linalg.norm([0.7, 0.0955, 0.5]), abs=0.01)
+
+
+def test_what_a_user_gives_counts_or_is_named():
+    problem = UltimateProblem.of(
+        "1.3",
+        SIMULATOR,
+        site=replace(Site.load("german-bight"), reference_intensity=0.18),
+        conditions={"rotor": "Operating", "chi_m": 1.2},
+        variables={"chi_M": Normal(1, 0.3)},
+        limit_states={"bukling": False},
+    )
+    assert "clearance" in problem.formulas and problem.conditions["reference_intensity"] == 0.18
+    assert "variables.chi_M, conditions.chi_m, limit_states.bukling." in problem.caveats[0]
 
 
 def test_a_pile_response_gives_the_cantilevers_length(write):
