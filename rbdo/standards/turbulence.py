@@ -56,7 +56,7 @@ class TurbulenceContours:
 def turbulence_contours(settings: ContourSettings = ContourSettings()) -> TurbulenceContours:
     mean, i_ref, contours = settings.annual_mean_wind_speed, settings.reference_intensity, {}
     for distribution, method in product(get_args(TurbulenceModel), ("iform", "chi_squared")):
-        radius = contour_radius(1 / (6 * HOURS_PER_YEAR * settings.return_period), method)  # type: ignore[arg-type]
+        radius = contour_radius(1 / (6 * HOURS_PER_YEAR * settings.return_period), method)
         contours[distribution, method] = turbulence_contour(mean, i_ref, radius, distribution)
     speeds = np.linspace(3, 30, 28)
     normal = speeds * [normal_turbulence(speed, i_ref) for speed in speeds]

@@ -34,7 +34,9 @@ class FactorsJob(CalibrationJob):
                 place = f"factors.situations.{name}"
                 situations[name] = keys.build(self.keys.economy.years)
             place = "factors"
-            self.calibration = FactorCalibration(**dict(self.keys) | {"situations": situations})
+            self.calibration = FactorCalibration(
+                situations, **{key: value for key, value in self.keys if key != "situations"}
+            )
         except BadValue as error:
             raise InputError(f"{place}.{error.key} {error.complaint}") from None
         except InputError as error:

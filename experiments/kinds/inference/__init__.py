@@ -8,6 +8,7 @@ from experiments.study.schema import Origin
 
 
 def _prepare(study: InferenceStudy, origin: Origin) -> Job:
+    study = study.model_copy(update={"method": study.resolved_method})
     return UpdatingJob(study) if study.method == "updating" else InferenceJob(study)
 
 

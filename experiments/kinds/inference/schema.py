@@ -4,41 +4,48 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from experiments.study.schema import InputFile, Positive, Section, Study, Text
+from experiments.study.schema import InputFile, Positive, Section, Study, Text, setting
 from experiments.study.variables import TargetBeta, Variable, Variables, overridden
 from rbdo.errors import suggest
+from rbdo.fatigue.cracks import USUAL_DETECTABLE, USUAL_MEASUREMENT_STD, USUAL_VARIABLES, CrackGrowth, InspectedWeld
+from rbdo.probability.inference.conjugate import Prior
+from rbdo.probability.inference.methods import Family, Settings
+from rbdo.probability.inference.posterior import N_STEPS, N_WALKERS
+from rbdo.reliability.updating import Event
 
-Family = Annotated[
-    Literal["normal", "lognormal", "gumbel", "weibull", "gamma", "exponential", "rayleigh"],
-    BeforeValidator(lambda name: str(name).lower()),
-]
+FamilyName = Annotated[Family, BeforeValidator(lambda name: str(name).lower())]
 Method = Literal["auto", "predictive", "likelihood", "hierarchy", "grid", "mcmc", "model_error", "updating"]
 
-# Assumed values for a weld in air; a study should give its own.
-_CRACK: dict[str, Any] = {
-    "initial_depth": {"distribution": "exponential", "mean": 1e-4},
-    "critical_depth": 0.06,
-    "paris_constant": {"distribution": "lognormal", "mean": 6e-12, "cov": 0.25},
-    "geometry_factor": {"distribution": "lognormal", "mean": 1.12, "cov": 0.1},
+# The key that a method needs. With method = "auto", the first of these keys that a study has chooses it.
+_NEEDS: dict[Method, str] = {
+    "updating": "crack",
+    "hierarchy": "observed",
+    "mcmc": "likelihood",
+    "grid": "likelihood",
+    "model_error": "predictions",
+}
+_ONLY_FOR: dict[str, list[Method]] = {
+    "prior": ["predictive"],
+    "known_std": ["predictive"],
+    "variables": ["hierarchy", "grid", "mcmc"],
+    "censored": ["likelihood", "grid", "mcmc"],
+    **{key: [method for method in _NEEDS if _NEEDS[method] == key] for key in _NEEDS.values()},
 }
 
 
 class PriorKeys(Section):
     """Of the variable, or for a lognormal one of its logarithm."""
 
-    mean: float = 0.0
-    n: float = Field(default=0.0, ge=0, description="The observations that the prior mean is worth.")
-    std: float = Field(default=0.0, ge=0)
-    degrees_of_freedom: float = Field(default=0.0, ge=0, description="Of the prior deviation; its cov is 1/√(2ν).")
+    mean: float = setting(Prior, "mean")
+    n: float = setting(Prior, "n")
+    std: float = setting(Prior, "std")
+    degrees_of_freedom: float = setting(Prior, "degrees_of_freedom")
 
     @model_validator(mode="after")
     def _in_pairs(self) -> Self:
-        if ("mean" in self.model_fields_set and self.mean and not self.n) or (
-            self.n and "mean" not in self.model_fields_set
-        ):
-            raise ValueError("needs mean and n together. Give both, or neither.")
-        if bool(self.std) != bool(self.degrees_of_freedom):
-            raise ValueError("needs std and degrees_of_freedom together. Give both, or neither.")
+        if self.n and "mean" not in self.model_fields_set:
+            raise ValueError(".n needs mean with it. Give both, or neither.")
+        Prior(**dict(self))
         return self
 
 
@@ -46,7 +53,7 @@ class EventKeys(Section):
     kind: Literal["survived", "nothing_found", "measured"]
     year: float = Field(ge=0, le=500, description="Since the start of operation.")
     depth: float = Field(default=0.0, ge=0, le=1, description="As measured, in m.")
-    std: Positive = Field(default=5e-4, description="Of that measurement.")
+    std: Positive = Field(default=USUAL_MEASUREMENT_STD, description="Of that measurement.")
 
     @model_validator(mode="after")
     def _measured_has_a_depth(self) -> Self:
@@ -59,38 +66,33 @@ class CrackKeys(Section):
     variables: Variables = Field(
         description="stress_range, and any of initial_depth, critical_depth, paris_constant and geometry_factor."
     )
-    exponent: float = Field(default=3.0, ge=1, le=8, description="Paris's m.")
-    cycles_per_year: Positive = 5e6
+    exponent: float = setting(CrackGrowth, "exponent")
+    cycles_per_year: float = setting(CrackGrowth, "cycles_per_year")
     detectable: Variable = Field(
-        default=Variable(distribution="exponential", mean=2e-3),
+        default=Variable(**USUAL_DETECTABLE),
         description="The depth that an inspection just finds: its distribution is the curve of detection.",
     )
     events: list[EventKeys] = Field(default=[], max_length=100)
-    years: int = Field(default=25, ge=1, le=200)
-    target_beta: Annotated[TargetBeta, Field(gt=0, le=5)] = 3.3
+    years: int = setting(InspectedWeld, "years")
+    target_beta: TargetBeta = setting(InspectedWeld, "target_beta")
 
     @model_validator(mode="before")
     @classmethod
-    def _over_the_usual(cls, given: Any) -> Any:
-        return (
-            {**given, "variables": overridden(_CRACK, given.get("variables", {}))} if isinstance(given, dict) else given
-        )
+    def _over_the_usual(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict):
+            return keys
+        return {**keys, "variables": overridden(USUAL_VARIABLES, keys.get("variables", {}))}
 
     @model_validator(mode="after")
-    def _sound(self) -> Self:
-        if "stress_range" not in self.variables:
-            raise ValueError(".variables.stress_range is missing. Give the equivalent range, in Pa.")
-        used = {
-            *_CRACK,
-            "stress_range",
-            *(name for each in self.variables.values() for name in each.conditional().given),
-        }
-        for name in set(self.variables) - used:
-            raise ValueError(f".variables.{name} is not in the model. {suggest(name, used)}")
-        for index, event in enumerate(self.events):
-            if event.year >= self.years:
-                raise ValueError(f".events[{index}].year is past the life of {self.years} years. Raise years.")
+    def _can_be_built(self) -> Self:
+        self.build()
         return self
+
+    def build(self) -> InspectedWeld:
+        fields: dict[str, Any] = dict(self, detectable=self.detectable.build())
+        fields["variables"] = {name: variable.conditional() for name, variable in self.variables.items()}
+        fields["events"] = [Event(**dict(event)) for event in self.events]
+        return InspectedWeld(**fields)
 
 
 class InferenceStudy(Study):
@@ -103,13 +105,11 @@ class InferenceStudy(Study):
         default=None, description="1 where the true value is above, and −1 where below."
     )
     predictions: list[float] | Text | None = Field(default=None, description="A model's, for the observations.")
-    distribution: Family | None = Field(default=None, description="By default the best of families.")
-    families: list[Family] = Field(default=["normal", "lognormal", "gumbel", "weibull", "gamma"], min_length=1)
-    known_std: Positive | None = Field(default=None, description="For a lognormal variable, of its logarithm.")
+    distribution: FamilyName | None = setting(Settings, "distribution")
+    families: tuple[FamilyName, ...] = Field(default=Settings.families, min_length=1)
+    known_std: Positive | None = setting(Settings, "known_std")
     prior: PriorKeys | None = None
-    characteristic: float = Field(
-        default=0.05, gt=0, lt=1, description="The quantile that is the characteristic value."
-    )
+    characteristic: Annotated[float, Field(gt=0, lt=1)] = setting(Settings, "characteristic")
     variables: Variables = Field(default={}, description="The priors of a hierarchy.")
     likelihood: Variable | None = Field(
         default=None, description="Of one observation, with formulas of the variables and the table's columns."
@@ -117,58 +117,38 @@ class InferenceStudy(Study):
     observed: dict[str, Annotated[list[float], Field(min_length=1)]] = Field(
         default={}, description="Values of variables, for exact inference."
     )
-    predict: str | None = Field(
-        default=None, description="The variable that other studies take; by default a new observation."
-    )
+    predict: str | None = setting(Settings, "predict")
     predict_at: dict[str, float] = Field(default={}, description="The columns' values for that observation.")
-    steps: int = Field(default=3000, ge=12, le=1_000_000, description="Of each chain.")
-    walkers: int = Field(default=32, ge=4, le=2000)
+    steps: int = Field(default=N_STEPS, ge=12, le=1_000_000, description="Of each chain.")
+    walkers: int = Field(default=N_WALKERS, ge=4, le=2000)
     crack: CrackKeys | None = None
+
+    @property
+    def resolved_method(self) -> Method:
+        if self.method != "auto":
+            return self.method
+        has_closed_form = self.distribution in ("normal", "lognormal") and self.censored is None
+        otherwise: Method = "predictive" if has_closed_form else "likelihood"
+        return next((method for method, key in _NEEDS.items() if getattr(self, key)), otherwise)
+
+    def settings(self) -> Settings:
+        return Settings(**{name: getattr(self, name) for name in vars(Settings())})
 
     @model_validator(mode="after")
     def _method_fits_the_keys(self) -> Self:
-        if self.method == "auto":
-            closed = self.distribution in ("normal", "lognormal") and self.censored is None
-            signs = {
-                "updating": self.crack,
-                "hierarchy": self.observed,
-                "mcmc": self.likelihood,
-                "model_error": self.predictions,
-                "predictive": closed,
-            }
-            self.method = next((name for name, sign in signs.items() if sign), "likelihood")  # type: ignore[misc]
-        needs = {
-            "updating": "crack",
-            "hierarchy": "observed",
-            "mcmc": "likelihood",
-            "grid": "likelihood",
-            "model_error": "predictions",
-        }
-        if self.method in needs and not getattr(self, needs[self.method]):
-            raise ValueError(f'{needs[self.method]} is missing, and method = "{self.method}" needs it.')
-        if self.method == "predictive" and (self.distribution not in ("normal", "lognormal") or self.censored):
-            raise ValueError(
-                'method = "predictive" needs distribution = "normal" or "lognormal", and no censoring. Else use '
-                '"likelihood".'
-            )
-        takers = {
-            "prior": ("predictive",),
-            "known_std": ("predictive",),
-            "variables": ("hierarchy", "grid", "mcmc"),
-            "censored": ("likelihood", "grid", "mcmc"),
-        }
-        takers |= {key: tuple(method for method in needs if needs[method] == key) for key in needs.values()}
-        for key, methods in takers.items():
-            if getattr(self, key) and self.method not in methods:
-                raise ValueError(
-                    f'{key} has no effect with method = "{self.method}". Remove it, or use "{methods[0]}".'
-                )
-        if (
-            self.method not in ("updating", "hierarchy")
-            and self.data is None
-            and not isinstance(self.observations, list)
-        ):
+        method = self.resolved_method
+        if method in _NEEDS and not getattr(self, _NEEDS[method]):
+            raise ValueError(f'{_NEEDS[method]} is missing, and method = "{method}" needs it.')
+        if method == "predictive" and (self.distribution not in ("normal", "lognormal") or self.censored):
+            needs = 'distribution = "normal" or "lognormal", and no censoring'
+            raise ValueError(f'method = "predictive" needs {needs}. Else use "likelihood".')
+        for key, methods in _ONLY_FOR.items():
+            if getattr(self, key) and method not in methods:
+                raise ValueError(f'{key} has no effect with method = "{method}". Remove it, or use "{methods[0]}".')
+        if method not in ("updating", "hierarchy") and self.data is None and not isinstance(self.observations, list):
             raise ValueError("observations is needed, as a list of numbers; or else data, a table.")
-        for name in set(filter(None, [self.predict, *self.observed])) - set(self.variables):
-            raise ValueError(f"{name} is observed or predicted, but is not a variable. {suggest(name, self.variables)}")
+        for name in (self.predict, *self.observed):
+            if name and name not in self.variables:
+                hint = suggest(name, self.variables)
+                raise ValueError(f"{name} is observed or predicted, but is not a variable. {hint}")
         return self

@@ -1,6 +1,7 @@
 """The closed-form predictive distributions of section 4.2.1, and a model's error from tests."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 from scipy import stats
@@ -10,16 +11,30 @@ from rbdo.errors import InputError
 from rbdo.probability.distributions import FromScipy, Normal
 from rbdo.probability.inference.observations import LEVELS, Observations
 from rbdo.probability.tabulated import Tabulated
+from rbdo.settings import Checked, within
 
 
 @dataclass(frozen=True)
-class Prior:
-    """m′, n′, s′ and ν′; for a lognormal variable, of its logarithm."""
+class Prior(Checked):
+    """m′, n′, s′ and ν′; for a lognormal variable, of its logarithm.
+
+    Parameters
+    ----------
+    n : the observations that the prior mean is worth
+    degrees_of_freedom : of the prior deviation; its cov is 1/√(2ν)
+    """
 
     mean: float = 0.0
-    n: float = 0.0
-    std: float = 0.0
-    degrees_of_freedom: float = 0.0
+    n: Annotated[float, within(0)] = 0.0
+    std: Annotated[float, within(0)] = 0.0
+    degrees_of_freedom: Annotated[float, within(0)] = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.mean and not self.n:
+            self.refuse("mean", "needs n with it. Give both, or neither.")
+        if bool(self.std) != bool(self.degrees_of_freedom):
+            self.refuse("std", "and degrees_of_freedom go together. Give both, or neither.")
 
 
 @dataclass(frozen=True)
@@ -81,13 +96,14 @@ class ModelError:
 
 
 def model_error(tests: Array, predictions: Array) -> ModelError:
+    if len(tests) != len(predictions):
+        raise InputError(f"predictions needs a value for each of the {len(tests)} observations.")
     if (bad := np.flatnonzero(~(tests * predictions > 0))).size:
         raise InputError(
             f"pair {bad[0] + 1} has a test over prediction at or below zero, but a model factor is lognormal. Correct "
             f"or remove it."
         )
-    found = closed_form(tests / predictions, logarithmic=True)
+    ratio = closed_form(tests / predictions, logarithmic=True)
     trend = stats.spearmanr(np.abs(predictions), tests / predictions).pvalue if np.ptp(predictions) else 1.0
-    return ModelError(
-        float(np.exp(found.mean + found.std**2 / 2)), float(np.sqrt(np.expm1(found.std**2))), found, float(trend)
-    )
+    bias, cov = np.exp(ratio.mean + ratio.std**2 / 2), np.sqrt(np.expm1(ratio.std**2))
+    return ModelError(float(bias), float(cov), ratio, float(trend))

@@ -34,13 +34,18 @@ def hessian(function: Any, point: Array, steps: Array) -> Array:
     return np.array(corners) / (4 * np.outer(steps, steps))
 
 
-def _distribution(family: str, free: Array) -> Distribution:
+def _parameters(family: str, free: Array) -> dict[str, Any]:
     """`free` has a row for each parameter, with the logarithm of one that must be positive."""
-    values = [each if name in _UNBOUNDED else np.exp(each) for name, each in zip(PARAMETERS[family], free, strict=True)]
-    return FAMILIES[family].build(*values, *FAMILIES[family].defaults.values())
+    return {
+        name: row if name in _UNBOUNDED else np.exp(row) for name, row in zip(PARAMETERS[family], free, strict=True)
+    }
 
 
-@dataclass(frozen=True)
+def _distribution(family: str, free: Array) -> Distribution:
+    return FAMILIES[family].build(*_parameters(family, free).values(), *FAMILIES[family].defaults.values())
+
+
+@dataclass(frozen=True, eq=False)
 class Fit:
     """`singular` says that the data do not fix the parameters; the covariance is then NaN."""
 
@@ -56,10 +61,7 @@ class Fit:
 
     @property
     def parameters(self) -> dict[str, float]:
-        return {
-            name: float(each if name in _UNBOUNDED else np.exp(each))
-            for name, each in zip(PARAMETERS[self.family], self.free, strict=True)
-        }
+        return {name: float(value) for name, value in _parameters(self.family, self.free).items()}
 
     @property
     def covariance(self) -> Array:
@@ -110,12 +112,8 @@ def maximum_likelihood(family: str, observations: Observations) -> Fit:
             return min(-float(observations.log_likelihood(_distribution(family, start + sizes * move))), 1e300)
 
     simplex = np.vstack([0 * start, 0.3 * np.eye(len(start))])
-    found = optimize.minimize(
-        cost,
-        0 * start,
-        method="Nelder-Mead",
-        options={"initial_simplex": simplex, "xatol": 1e-6, "fatol": 1e-8, "maxiter": 2000},
-    )
+    options = {"initial_simplex": simplex, "xatol": 1e-6, "fatol": 1e-8, "maxiter": 2000}
+    found = optimize.minimize(cost, 0 * start, method="Nelder-Mead", options=options)
     curvature = np.nan_to_num(hessian(cost, found.x, np.full(len(start), 0.01)), posinf=0, neginf=0)
     eigenvalues = np.linalg.eigvalsh(curvature)
     sound = found.success and eigenvalues[0] > 1e-9 * eigenvalues[-1] > 0

@@ -43,15 +43,15 @@ def linear_posterior(joint: JointModel, observed: Mapping[str, Array], logged: C
 
     centre, probes = modelled(np.zeros((1, n)))[0], np.random.default_rng(0).standard_normal((8, n))
     loadings = (modelled(np.eye(n)) - centre).T
-    straight = np.abs(modelled(probes) - centre - probes @ loadings.T) <= 1e-7 * (
-        np.abs(loadings).sum(axis=1) + 1e-4 * np.abs(centre)
-    )
-    for index in np.flatnonzero(~straight.all(axis=0)):
+    tolerance = 1e-7 * (np.abs(loadings).sum(axis=1) + 1e-4 * np.abs(centre))
+    straight = (np.abs(modelled(probes) - centre - probes @ loadings.T) <= tolerance).all(axis=0)
+    if not straight.all():
+        name = names[straight.argmin()]
         raise InputError(
-            f"{names[index]} is not normal, or lognormal, with a linear mean and a fixed deviation. Exact inference "
+            f"{name} is not normal, or lognormal, with a linear mean and a fixed deviation. Exact inference "
             'needs that; else use method = "grid" or "mcmc".'
         )
-    parents = {each for variable in joint.variables.values() for each in getattr(variable, "given", ())}
+    parents = {name for variable in joint.variables.values() for name in getattr(variable, "given", ())}
     rows, misses, fresh = [], [], np.zeros(n)
     for name, values in observed.items():
         at = names.index(name)

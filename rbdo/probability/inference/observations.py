@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp, ndtri_exp
+from scipy.special import log_ndtr, logsumexp, ndtri, ndtri_exp
 
 from rbdo.arrays import Array
 from rbdo.errors import InputError
@@ -23,9 +23,10 @@ class Observations:
 
     @classmethod
     def of(cls, values: Array, censored: Array | None = None) -> "Observations":
-        return cls(
-            np.asarray(values, float), np.zeros(len(values)) if censored is None else np.asarray(censored, float)
-        )
+        censored = np.zeros(len(values)) if censored is None else np.asarray(censored, float)
+        if len(censored) != len(values) or not set(censored) <= {-1, 0, 1}:
+            raise InputError(f"censored needs a value for each of the {len(values)} observations: 0, 1 or -1.")
+        return cls(np.asarray(values, float), censored)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -46,6 +47,15 @@ class Observations:
             raise InputError(
                 "the observations are all alike, so they show no scatter. Give more digits, or a known deviation."
             )
+
+    def plotting_positions(self) -> tuple[Array, Array]:
+        """The values that are no run-outs, and their standard normal levels by Johnson's ranks."""
+        order, rank, ranks = np.lexsort((self.censored, self.values)), 0.0, []
+        failed = self.censored[order] <= 0  # a value that is censored below counts as itself
+        for place in np.flatnonzero(failed):
+            rank += (len(self) + 1 - rank) / (len(self) + 1 - place)
+            ranks.append(rank)
+        return self.values[order][failed], ndtri((np.array(ranks) - 0.3) / (len(self) + 0.4))
 
     def log_likelihood(self, distribution: Distribution) -> Array:
         """Eq. 4.12. With parameters in columns, a value for each row of them."""

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import optimize
 from scipy.special import ndtri, softmax
 
@@ -20,6 +21,7 @@ from rbdo.probability.tabulated import Tabulated
 
 GRID_POINTS = {1: 801, 2: 161, 3: 51, 4: 23}  # on each axis, by the number of parameters
 LARGEST_R_HAT, FEWEST_TIMES = 1.05, 50  # autocorrelation times in a chain
+N_STEPS, N_WALKERS = 3000, 32
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,11 @@ class BayesModel:
     likelihood: Conditional
     observations: Observations
     covariates: Mapping[str, Array] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not self.priors.dimension or not set(self.likelihood.given) & set(self.priors.variables):
+            raise InputError("likelihood uses no random variable, so there is nothing to infer. Give variables priors.")
+        self.likeliest(1, np.random.default_rng(0))  # raises where the priors rule the observations out
 
     def parameters(self, points: Array) -> dict[str, Array]:
         return {name: np.reshape(value, (-1, 1)) for name, value in self.priors.from_standard(points).items()}
@@ -68,11 +75,11 @@ class Posterior:
     chains: Array | None = None
 
     def draws(self) -> dict[str, Array]:
-        return {
-            name: each
-            for name, each in self.model.priors.from_standard(self.points).items()
-            if name in self.model.priors.names
-        }
+        values = self.model.priors.from_standard(self.points)
+        return {name: values[name] for name in self.model.priors.names}
+
+    def quantiles(self, name: str, probabilities: ArrayLike) -> Array:
+        return np.quantile(self.draws()[name], np.asarray(probabilities), weights=self.weights, method="inverted_cdf")
 
     @property
     def distance(self) -> float:
@@ -83,9 +90,8 @@ class Posterior:
         # Drawn by the root of the weights, so that the wide and unlikely parameters, which make the tails, are there.
         chances = np.sqrt(self.weights) / np.sqrt(self.weights).sum()
         rows = np.minimum(np.searchsorted(np.cumsum(chances), (np.arange(8000) + 0.5) / 8000), len(chances) - 1)
-        return predictive(
-            self.model.likelihood.at({**covariates, **self.model.parameters(self.points[rows])}), chances[rows]
-        )
+        parameters = self.model.parameters(self.points[rows])
+        return predictive(self.model.likelihood.at({**covariates, **parameters}), chances[rows])
 
 
 def on_grid(model: BayesModel) -> Posterior:
@@ -98,11 +104,9 @@ def on_grid(model: BayesModel) -> Posterior:
         return min(-float(model.log_density(np.clip(point, -30, 30)[None])[0]), 1e300)
 
     starts = model.likeliest(4, np.random.default_rng(0))
-    peaks = sorted(
-        (optimize.minimize(cost, each, method="Nelder-Mead", options={"xatol": 1e-7}) for each in starts),
-        key=lambda peak: peak.fun,
-    )
-    centre = peaks[0].x
+    peaks = [optimize.minimize(cost, start, method="Nelder-Mead", options={"xatol": 1e-7}) for start in starts]
+    highest = min(peaks, key=lambda peak: peak.fun)
+    centre = highest.x
     curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian(cost, centre, np.full(n, 1e-4)), posinf=0, neginf=0))
     axes = axes / np.sqrt(np.clip(curvatures, 1, 1e12))
     for reach in (3.0, 4.0, 5.0, 6.0, 7.5):
@@ -114,9 +118,8 @@ def on_grid(model: BayesModel) -> Posterior:
         weights = softmax(model.log_density(points) + np.log(np.cosh(unit)).sum(axis=1))
         if (edge := float(weights[np.abs(unit).max(axis=1) == reach].sum())) < 1e-6:
             break
-    rival = any(
-        np.abs(np.linalg.solve(axes, peak.x - centre)).max() > 5 and peak.fun < peaks[0].fun + 5 for peak in peaks
-    )
+    rivals = [peak.x for peak in peaks if peak.fun < highest.fun + 5]
+    rival = any(np.abs(np.linalg.solve(axes, point - centre)).max() > 5 for point in rivals)
     coarse = edge > 1e-3 or weights.max() > 0.2 or rival
     failure = (
         "The grid does not resolve the posterior, which may have several peaks. Narrow the priors, or use "
@@ -125,37 +128,36 @@ def on_grid(model: BayesModel) -> Posterior:
     return Posterior(model, points, weights, failure if coarse else None, {"grid_edge_share": edge})
 
 
-def by_mcmc(model: BayesModel, n_steps: int, n_walkers: int, rng: np.random.Generator) -> Posterior:
+def by_mcmc(
+    model: BayesModel, n_steps: int = N_STEPS, n_walkers: int = N_WALKERS, rng: np.random.Generator | int = 0
+) -> Posterior:
     """Two independent ensembles of emcee, from scattered starts. The first third of each chain is dropped."""
     import emcee
 
     n, ensembles, accepted = model.priors.dimension, [], []
-    walkers = max(n_walkers // 2, 2 * n + 2, 6)
+    walkers, rng = max(n_walkers // 2, 2 * n + 2, 6), np.random.default_rng(rng)
+
+    def log_density(points: Array) -> Array:
+        return model.log_density(np.clip(points, -30, 30))
+
     for _ in range(2):
         moves = [(emcee.moves.DEMove(), 0.7), (emcee.moves.StretchMove(), 0.3)]
-        sampler = emcee.EnsembleSampler(
-            walkers, n, lambda points: model.log_density(np.clip(points, -30, 30)), moves=moves, vectorize=True
-        )
+        sampler = emcee.EnsembleSampler(walkers, n, log_density, moves=moves, vectorize=True)
         state = np.random.RandomState(rng.integers(2**32)).get_state()
         with np.errstate(invalid="ignore"):
-            sampler.run_mcmc(
-                emcee.State(model.likeliest(walkers, rng), random_state=state), n_steps, skip_initial_state_check=True
-            )
+            start = emcee.State(model.likeliest(walkers, rng), random_state=state)
+            sampler.run_mcmc(start, n_steps, skip_initial_state_check=True)
         ensembles.append(sampler.get_chain(discard=n_steps // 3))
         accepted.append(sampler.acceptance_fraction.mean())
     chains = np.concatenate(ensembles, axis=1)
     with np.errstate(all="ignore"):
         time = float(np.max(emcee.autocorr.integrated_time(chains, tol=0)))
         halves = np.concatenate(np.split(chains[len(chains) % 2 :], 2), axis=1)
-        r_hat = float(
-            np.sqrt(1 + halves.mean(axis=0).var(axis=0, ddof=1) / halves.var(axis=0, ddof=1).mean(axis=0)).max()
-        )
-    diagnostics = {
-        "r_hat": r_hat,
-        "autocorrelation_time": time,
-        "effective_samples": chains[..., 0].size / time,
-        "acceptance": float(np.mean(accepted)),
-    }
+        between, within = halves.mean(axis=0).var(axis=0, ddof=1), halves.var(axis=0, ddof=1).mean(axis=0)
+        r_hat = float(np.sqrt(1 + between / within).max())
+    points = chains.reshape(-1, n)
+    diagnostics = {"r_hat": r_hat, "autocorrelation_time": time, "effective_samples": len(points) / time}
+    diagnostics["acceptance"] = float(np.mean(accepted))
     failure = None
     if not (r_hat <= LARGEST_R_HAT and len(chains) >= FEWEST_TIMES * time):
         failure = (
@@ -163,5 +165,4 @@ def by_mcmc(model: BayesModel, n_steps: int, n_walkers: int, rng: np.random.Gene
             f"{len(chains) / time:.0f} autocorrelation times, against at least {FEWEST_TIMES}. Raise steps, or narrow "
             f"the priors."
         )
-    points = chains.reshape(-1, n)
     return Posterior(model, points, np.full(len(points), 1 / len(points)), failure, diagnostics, chains)
