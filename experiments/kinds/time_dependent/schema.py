@@ -12,7 +12,8 @@ from experiments.study.schema import InputFile, Positive, Section, Study, Text
 from experiments.study.variables import Variables, usable_names
 from rbdo.formats.wamit import ENDINGS
 from rbdo.optimization.time_dependent.ak_eco import Settings
-from rbdo.optimization.time_dependent.solve import Method
+from rbdo.optimization.time_dependent.problem import TARGET_PF
+from rbdo.optimization.time_dependent.solve import TARGET_COV, Method
 
 Probability = Annotated[float, Field(ge=1e-12, le=0.2)]
 
@@ -56,36 +57,18 @@ class ConstraintKeys(Section):
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        if sum(each is not None for each in (self.maximum, self.minimum, self.rate)) != 1:
+        if sum(form is not None for form in (self.maximum, self.minimum, self.rate)) != 1:
             raise ValueError("needs one of maximum, minimum and rate.")
         return self
-
-
-class AkEcoKeys(Section):
-    variant: Literal["default", "paper"] = "default"
-    initial_points: int | None = Field(
-        default=None, ge=5, le=5000, description="By default twice the inputs and 4; the paper has 50."
-    )
-    samples: int | None = Field(
-        default=None, ge=16, le=1_000_000, description="Also for monte_carlo; the paper has 3 / target_pf."
-    )
-    points_per_cycle: int | None = Field(
-        default=None, ge=1, le=1000, description="The paper has 15 for each constraint."
-    )
-    tolerance: float = Field(
-        default=Settings.tolerance, gt=0, lt=1, description="Of an active probability's bounds, relative."
-    )
-    design_tolerance: Positive = Field(default=Settings.design_tolerance, description="The paper's stopping rule.")
-    max_calls: int = Field(default=Settings.max_calls, ge=5, le=5000)
 
 
 class TimeDependentStudy(ExecutionKeys, Study):
     method: Method = "ak_eco"
     cost: Text = Field(description="A formula of the design variables.")
-    target_pf: Probability = Field(default=1e-4, description="Of each constraint, within the duration.")
+    target_pf: Probability = Field(default=TARGET_PF, description="Of each constraint, within the duration.")
     duration: Positive = Field(description="In seconds; a year has 31,557,600.")
     state_duration: Positive | None = Field(default=None, description="How long a state lasts at a stretch.")
-    target_cov: float = Field(default=0.02, gt=0, lt=1, description="Of the check on the simulator.")
+    target_cov: float = Field(default=TARGET_COV, gt=0, lt=1, description="Of the check on the simulator.")
     deterministic_constraints: list[Text] = Field(
         default=[], description="Of the design; they hold where at least zero."
     )
@@ -99,4 +82,4 @@ class TimeDependentStudy(ExecutionKeys, Study):
     design: Annotated[dict[str, DesignKeys], AfterValidator(usable_names)] = Field(min_length=1)
     variables: Variables = Field(default={})
     constraints: dict[str, ConstraintKeys] = Field(min_length=1)
-    ak_eco: AkEcoKeys = AkEcoKeys()
+    ak_eco: Settings = Settings()

@@ -1,7 +1,7 @@
 """AK-ECO: cycles that enrich the surrogates at the last design, and then optimise on them."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from scipy.spatial.distance import pdist
@@ -15,34 +15,43 @@ from rbdo.optimization.time_dependent.paper import ConstraintSurrogate
 from rbdo.optimization.time_dependent.problem import Calls, Columns, TimeDependentProblem
 from rbdo.probability.designs import unit_design
 from rbdo.progress import Callback, Step, silent
+from rbdo.settings import Checked, Fraction, Positive, positive, within
 
 _TAIL = 1e-3  # α of the augmented space
+_MAX_CYCLES = 200
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(Checked):
     """What is None follows from the problem, or from the paper where `variant` is "paper".
 
-    `tolerance` is ε_p over the target: how near to it both bounds of an active probability must lie.
+    Parameters
+    ----------
+    initial_points : by default twice the inputs and 4; the paper has 50
+    samples : also for monte_carlo; the paper has 3 / target_pf
+    points_per_cycle : the paper has 15 for each constraint
+    tolerance : how near to the target both bounds of an active probability must lie, relative to it
+    design_tolerance : the paper's stopping rule
     """
 
     variant: Literal["default", "paper"] = "default"
-    initial_points: int | None = None
-    samples: int | None = None
-    points_per_cycle: int | None = None
-    tolerance: float = 0.12
-    design_tolerance: float = 1e-3
-    max_calls: int = 1000
-    max_cycles: int = 200
+    initial_points: Annotated[int, within(5, 5000)] | None = None
+    samples: Annotated[int, within(16, 1_000_000)] | None = None
+    points_per_cycle: Annotated[int, within(1, 1000)] | None = None
+    tolerance: Annotated[Fraction, positive] = 0.12
+    design_tolerance: Positive = 1e-3
+    max_calls: Annotated[int, within(5, 5000)] = 1000
 
 
 @dataclass(frozen=True)
 class Cycle:
-    """The design that a cycle ends with, and there the low, central and high probabilities (3, constraint)."""
+    """The design that a cycle ends with, and there each constraint's probability with its bounds."""
 
     design: Array
     cost: float
-    probabilities: Array
+    pf_lower: Array
+    pf: Array
+    pf_upper: Array
     n_calls: int
     scores: dict[str, float]
 
@@ -57,15 +66,16 @@ class AkEco:
     cycles: list[Cycle] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        problem, given, self.by_paper = self.problem, self.settings, self.settings.variant == "paper"
-        n_inputs = len(problem.inputs) + min(len(problem.states), 2)
-        usual_samples = 2 ** round(np.log2(np.clip(8000 / len(problem.probabilities), 128, 1024)))
-        self.n_initial = given.initial_points or (50 if self.by_paper else 2 * n_inputs + 4)
-        self.n_most = given.points_per_cycle or (15 if self.by_paper else max(n_inputs // 2, 2))
-        n_samples = given.samples or (round(3 / problem.targets.min()) if self.by_paper else usual_samples)
-        self.surrogate = (ConstraintSurrogate if self.by_paper else MomentSurrogate)(
-            problem, self.calls, n_samples, self.rng
-        )
+        problem, settings, self.by_paper = self.problem, self.settings, self.settings.variant == "paper"
+        if self.by_paper:
+            n_initial, n_most, n_samples = 50, 15, round(3 / problem.targets.min())
+        else:
+            n_inputs = len(problem.inputs) + min(len(problem.states), 2)
+            n_initial, n_most = 2 * n_inputs + 4, max(n_inputs // 2, 2)
+            n_samples = 2 ** round(np.log2(np.clip(8000 / len(problem.probabilities), 128, 1024)))
+        self.n_initial, self.n_most = settings.initial_points or n_initial, settings.points_per_cycle or n_most
+        surrogate = ConstraintSurrogate if self.by_paper else MomentSurrogate
+        self.surrogate = surrogate(problem, self.calls, settings.samples or n_samples, self.rng)
 
     def space_filling(self, n: int) -> Columns:
         """A maximin Latin hypercube of the augmented space (eqs. 45 to 48)."""
@@ -73,16 +83,15 @@ class AkEco:
         reach, dimension = -ndtri(_TAIL), dimension_of(problem)
         designs = lower + (upper - lower) * unit_design("sobol", 64, len(lower), self.rng).round()
         points = reach * (2 * unit_design("sobol", 32, max(dimension, 1), self.rng).round() - 1)[:, :dimension]
-        seen = [
-            problem.joint(design).restricted_to(problem.sampled).from_standard(points)
-            for design in np.unique(designs, axis=0)
-        ]
+        joints = (problem.joint(design).restricted_to(problem.sampled) for design in np.unique(designs, axis=0))
+        corners = [joint.from_standard(points) for joint in joints]
         tries = [unit_design("latin_hypercube", n, len(problem.inputs) + 1, self.rng) for _ in range(50)]
-        unit, values = max(tries, key=lambda each: pdist(each).min()), {}
-        for name, column in zip(problem.inputs, unit.T, strict=False):
-            low, high = min(np.min(each[name]) for each in seen), max(np.max(each[name]) for each in seen)
-            values[name] = low + (high - low) * column
-        return problem.crossed(values, n, (unit[:, -1] * len(problem.probabilities)).astype(int))
+        *columns, state = max(tries, key=lambda unit: pdist(unit).min()).T
+        values = {}
+        for name, column in zip(problem.inputs, columns, strict=True):
+            reached = np.hstack([corner[name] for corner in corners])
+            values[name] = reached.min() + np.ptp(reached) * column
+        return problem.crossed(values, n, (state * len(problem.probabilities)).astype(int))
 
     def _doubtful(self, log_bounds: Array) -> Array:
         """The constraints that fail criterion E.b or I.b, the most doubtful first."""
@@ -111,11 +120,11 @@ class AkEco:
 
     def _surprised(self, design: Array) -> bool:
         """One more call, since a few points can make a surrogate surer than it should be."""
-        bounds, points = self.surrogate.assess(design)
-        index = int(np.argmax(bounds[2] - np.log(self.problem.targets)))
-        self.surrogate.add(points[index])
-        after = self.surrogate.assess(design)[0]
-        moved = np.abs(np.exp(after[1]) - np.exp(bounds[1])) / np.maximum(self.problem.targets, np.exp(bounds[0]) / 3)
+        (low, central, high), points = self.surrogate.assess(design)
+        self.surrogate.add(points[np.argmax(high - np.log(self.problem.targets))])
+        after, _ = self.surrogate.assess(design)
+        _, central_after, _ = after
+        moved = np.abs(np.exp(central_after) - np.exp(central)) / np.maximum(self.problem.targets, np.exp(low) / 3)
         return bool(moved.max() > self.settings.tolerance / 3 or len(self._doubtful(after)))
 
     def _optimise(self, start: Array, look_around: bool) -> Optimum:
@@ -124,13 +133,11 @@ class AkEco:
         best = cheapest(problem, self.surrogate.log_pf, start)
         if (look_around or not best.feasible) and (upper > lower).any():
             others = lower + (upper - lower) * unit_design("sobol", 16 * len(lower), len(lower), self.rng)
-            excess = np.array([(self.surrogate.rough_log_pf(each) - np.log(problem.targets)).max() for each in others])
-            costs = np.broadcast_to(problem.cost(dict(zip(problem.design, others.T, strict=True))), len(others))
+            excess = np.array([(self.surrogate.rough_log_pf(row) - np.log(problem.targets)).max() for row in others])
+            costs = problem.evaluate(problem.cost, others)
             rival = cheapest(problem, self.surrogate.log_pf, others[np.lexsort((costs, np.maximum(excess, 0)))[0]])
-            gain = 1e-3 * np.ptp(costs)
-            if (
-                rival.feasible and (rival.cost < best.cost - gain or not best.feasible)
-            ) or rival.violation < best.violation - 0.01:
+            cheaper = rival.cost < best.cost - 1e-3 * np.ptp(costs)
+            if (rival.feasible and (cheaper or not best.feasible)) or rival.violation < best.violation - 0.01:
                 return rival
         return best
 
@@ -140,8 +147,8 @@ class AkEco:
         self.surrogate.add(self.space_filling(self.n_initial))
         design, calm, looked = problem.start, 0, 0
         corners = lower + (upper - lower) * unit_design("sobol", 64, len(lower), self.rng).round()
-        cost_range = np.ptp(np.broadcast_to(problem.cost(dict(zip(problem.design, corners.T, strict=True))), 64)) or 1.0
-        for number in range(settings.max_cycles):
+        cost_range = np.ptp(problem.evaluate(problem.cost, corners)) or 1.0
+        for number in range(_MAX_CYCLES):
             accurate = False
             if number or self.by_paper:
                 accurate = self.enrich(design, self.n_most)
@@ -151,13 +158,11 @@ class AkEco:
             look_around = not self.by_paper and (calm == 1 or self.calls.count > 1.5 * looked)
             looked = self.calls.count if look_around else looked
             optimum = self._optimise(design, look_around)
-            moved, design = (
-                np.linalg.norm((optimum.design - design) / np.where(upper > lower, upper - lower, 1)),
-                optimum.design,
-            )
-            bounds = self._record(optimum)
+            moved = np.linalg.norm((optimum.design - design) / np.where(upper > lower, upper - lower, 1))
+            cost_before = self.cycles[-1].cost if self.cycles else np.inf
+            design, bounds = optimum.design, self._record(optimum)
             if self.by_paper:
-                gained = abs(optimum.cost - self.cycles[-2].cost) / cost_range if number else np.inf
+                gained = abs(optimum.cost - cost_before) / cost_range
                 # Early surrogates may see no feasible design where there is one.
                 sure = optimum.feasible or accurate or number > 8
                 settled = sure and min(float(moved), float(gained)) < settings.design_tolerance
@@ -168,12 +173,13 @@ class AkEco:
         return optimum, False
 
     def _record(self, optimum: Optimum) -> Array:
-        problem, bounds = self.problem, self.surrogate.assess(optimum.design)[0]
-        cycle = Cycle(optimum.design, optimum.cost, np.exp(bounds), self.calls.count, self.surrogate.scores())
+        problem, (bounds, _) = self.problem, self.surrogate.assess(optimum.design)
+        low, central, high = np.exp(bounds)
+        cycle = Cycle(optimum.design, optimum.cost, low, central, high, self.calls.count, self.surrogate.scores())
         self.cycles.append(cycle)
         metrics = {"cost": cycle.cost, "calls_so_far": cycle.n_calls}
         metrics |= {f"design.{name}": value for name, value in problem.named(cycle.design).items()}
-        for prefix, row in zip(("pf_lower", "pf", "pf_upper"), cycle.probabilities, strict=True):
+        for prefix, row in (("pf_lower", low), ("pf", central), ("pf_upper", high)):
             metrics |= {f"{prefix}.{name}": value for name, value in zip(problem.constraints, row, strict=True)}
         metrics |= {f"surrogate_error.{name}": error for name, error in cycle.scores.items()}
         self.callback(Step("Optimising", len(self.cycles) - 1, None, metrics))

@@ -8,10 +8,11 @@ import numpy as np
 from scipy.special import logsumexp, ndtri, ndtri_exp, softmax
 
 from rbdo.arrays import Array
-from rbdo.optimization.nlp import Optimum, minimize
+from rbdo.optimization.nlp import Differentiable, Optimum, minimize
 from rbdo.optimization.time_dependent.problem import Columns, TimeDependentProblem
 from rbdo.probability.designs import unit_design
 from rbdo.probability.distributions import Distribution
+from rbdo.reliability.limit_state import Model
 from rbdo.reliability.processes import Extreme
 
 Respond = Callable[[Columns], Mapping[str, Array]]  # the simulator, or its surrogate
@@ -39,9 +40,8 @@ class Samples:
             return cls(np.zeros((1, 0)), np.zeros(1))
         sizes = np.r_[n // 4 if len(centres) else n, np.full(len(centres), max(3 * n // 4 // max(len(centres), 1), 1))]
         centres = np.vstack([np.zeros(dimension), centres])
-        points = np.vstack(
-            [c + ndtri(unit_design("sobol", size, dimension, rng)) for c, size in zip(centres, sizes, strict=True)]
-        )
+        scatter = np.vstack([ndtri(unit_design("sobol", size, dimension, rng)) for size in sizes])
+        points = np.repeat(centres, sizes, axis=0) + scatter
         log_density = logsumexp(-((points[:, None] - centres) ** 2).sum(axis=2) / 2, axis=1, b=sizes)
         return cls(points, -(points**2).sum(axis=1) / 2 - log_density)
 
@@ -68,12 +68,18 @@ class Case:
     def columns(self) -> Columns:
         return self.problem.crossed(self.values, len(self))
 
+    def log_terms(self, index: int, outputs: Mapping[str, Array]) -> Array:
+        """What each state adds towards a constraint's failure (sample, state), at the threshold's mean."""
+        constraint = list(self.problem.constraints.values())[index]
+        values = self.problem.with_outputs(self.values, outputs, len(self))
+        return constraint.log_terms(values, self.problem.seconds, self.thresholds[index].mean)
+
     def conditional(self, index: int, outputs: Mapping[str, Array]) -> Array:
         """The log probability that a constraint fails, given each sample."""
         constraint = list(self.problem.constraints.values())[index]
         values = self.problem.with_outputs(self.values, outputs, len(self))
-        found = constraint.log_probability(values, self.problem.seconds, self.thresholds[index])
-        return np.broadcast_to(np.nan_to_num(found, nan=0.0), len(self))
+        log_pf = constraint.log_probability(values, self.problem.seconds, self.thresholds[index])
+        return np.broadcast_to(np.nan_to_num(log_pf, nan=0.0), len(self))
 
     def conditionals(self, outputs: Mapping[str, Array]) -> Array:
         return np.array([self.conditional(index, outputs) for index in range(len(self.thresholds))])
@@ -91,7 +97,7 @@ class Case:
         for constraint, threshold in zip(problem.constraints.values(), self.thresholds, strict=True):
             total = logsumexp(constraint.log_terms(values, problem.seconds, threshold.mean), axis=1)
             depths.append(total if isinstance(constraint, Extreme) else total - np.log(abs(threshold.mean) + 1e-300))
-        return self.average(self.conditionals(outputs)) + np.array([self.past_failure(each) for each in depths])
+        return self.average(self.conditionals(outputs)) + np.array([self.past_failure(depth) for depth in depths])
 
     def past_failure(self, depths: Array) -> float:
         return float(np.log1p((np.maximum(depths, 0) * np.exp(self.samples.log_weights)).sum()))
@@ -109,62 +115,48 @@ def refocused(case: Case, respond: Respond, n: int, rng: np.random.Generator) ->
     for row in conditionals[(excess > NEGLIGIBLE) | (excess == excess.max())]:
         # Tempered until enough samples share the weight.
         tries = (softmax(power * row + samples.log_weights) for power in 0.7 ** np.arange(25))
-        weights = next((each for each in tries if 1 / (each @ each) >= min(10, len(case) / 8)), None)
-        centres += [] if weights is None else [weights @ samples.points]
+        weights = next((shares for shares in tries if 1 / (shares @ shares) >= min(10, len(case) / 8)), None)
+        if weights is not None:
+            centres.append(weights @ samples.points)
     return Samples.around(np.array(centres).reshape(len(centres), samples.points.shape[1]), n, rng)
 
 
-def cheapest(
-    problem: TimeDependentProblem, log_pf: Callable[[Array], Array], start: Array, max_iterations: int = 60
-) -> Optimum:
+def _by_differences(function: Callable[[Array], Any], top: Array) -> Differentiable:
+    """For a design between 0 and `top`. A step that would leave that range goes backward."""
+
+    def evaluate(unit: Array) -> tuple[Array, Callable[[], Array]]:
+        here, steps = np.asarray(function(unit)), np.where(unit + _STEP > top, -_STEP, _STEP)
+
+        def derivatives() -> Array:
+            moves = zip(steps, np.eye(len(unit)), top > 0, strict=True)
+            slopes = [(function(unit + step * axis) - here) / step if free else 0 * here for step, axis, free in moves]
+            return np.transpose(slopes)
+
+        return here, derivatives
+
+    return evaluate
+
+
+def cheapest(problem: TimeDependentProblem, log_pf: Callable[[Array], Array], start: Array) -> Optimum:
     """By SLSQP, with each margin as β less its target. `cost` is in its own units."""
     (lower, upper), targets = problem.bounds, -ndtri(problem.targets)
     width = np.where(upper > lower, upper - lower, 1.0)
-    top, probes = (
-        (upper - lower) / width,
-        lower + (upper - lower) * unit_design("sobol", 16, len(lower), np.random.default_rng(0)),
-    )
+    top = (upper - lower) / width
+    probes = lower + (upper - lower) * unit_design("sobol", 16, len(lower), np.random.default_rng(0))
 
-    def of_design(function: Any, design: Array) -> float:
-        return float(np.ravel(function({key: np.array([value]) for key, value in problem.named(design).items()}))[0])
+    def spread(function: Model) -> float:
+        return float(np.nanstd(problem.evaluate(function, probes))) or 1.0
 
-    functions = [problem.cost, *problem.deterministic_constraints]
-    sizes = [float(np.nanstd([of_design(each, design) for design in probes])) or 1.0 for each in functions]
+    def at(function: Model, unit: Array) -> float:
+        return problem.evaluate(function, (lower + width * unit)[None]).item()
+
+    cost_scale, limits = spread(problem.cost), [(limit, spread(limit)) for limit in problem.deterministic_constraints]
 
     def margins(unit: Array) -> Array:
-        design = lower + width * unit
-        past_even = np.maximum(log_pf(design), -1e8) - np.log(0.5)
+        past_even = np.maximum(log_pf(lower + width * unit), -1e8) - np.log(0.5)
         beta = -ndtri_exp(np.minimum(past_even, 0) + np.log(0.5)) - 1.25 * np.maximum(past_even, 0)
-        beta = np.arcsinh((beta - targets) / 2)
-        return np.r_[
-            beta, [of_design(each, design) / size for each, size in zip(functions[1:], sizes[1:], strict=True)]
-        ]
+        return np.r_[np.arcsinh((beta - targets) / 2), [at(limit, unit) / scale for limit, scale in limits]]
 
-    def differentiable(function: Callable[[Array], Any]) -> Any:
-        def evaluate(unit: Array) -> tuple[Array, Callable[[], Array]]:
-            here, steps = np.asarray(function(unit)), np.where(unit + _STEP > top, -_STEP, _STEP)
-            return (
-                here,
-                lambda: (
-                    np.array(
-                        [
-                            (function(unit + step * axis) - here) / step if room else 0 * here
-                            for step, axis, room in zip(steps, np.eye(len(unit)), top, strict=True)
-                        ]
-                    ).T
-                ),
-            )
-
-        return evaluate
-
-    cost = differentiable(lambda unit: of_design(problem.cost, lower + width * unit) / sizes[0])
-    found = minimize(
-        cost,
-        differentiable(margins),
-        (start - lower) / width,
-        0 * top,
-        top,
-        max_iterations=max_iterations,
-        tolerance=1e-5,
-    )
-    return replace(found, design=np.clip(lower + width * found.design, lower, upper), cost=found.cost * sizes[0])
+    cost, first = _by_differences(lambda unit: at(problem.cost, unit) / cost_scale, top), (start - lower) / width
+    best = minimize(cost, _by_differences(margins, top), first, 0 * top, top, max_iterations=60, tolerance=1e-5)
+    return replace(best, design=np.clip(lower + width * best.design, lower, upper), cost=best.cost * cost_scale)

@@ -20,8 +20,8 @@ def stacked(columns: Mapping[str, Array]) -> Array:
 
 def left_out_error(process: GaussianProcess) -> float:
     """The RMS error with each point left out, over the spread of the outputs."""
-    observed = process.outputs_
-    return float(np.sqrt(np.mean((process.leave_one_out()[0] - observed) ** 2)) / (observed.std() or 1))
+    observed, (predicted, _) = process.outputs_, process.leave_one_out()
+    return float(np.sqrt(np.mean((predicted - observed) ** 2)) / (observed.std() or 1))
 
 
 class MomentSurrogate:
@@ -34,20 +34,16 @@ class MomentSurrogate:
         self.outputs: Columns = {}
         self.processes: dict[str, GaussianProcess] = {}
         self._logged: set[str] = set()
-        self._base = {
-            n: f"{n[:-1]}0"
-            for n in problem.outputs
-            if is_moment(n) and n[-1] != "0" and f"{n[:-1]}0" in problem.outputs
-        }
+        variances = {name: f"{name.rpartition('_')[0]}_m0" for name in problem.outputs if is_moment(name)}
+        self._base = {name: m0 for name, m0 in variances.items() if m0 != name and m0 in problem.outputs}
         self._searched = 0
 
     def add(self, columns: Columns) -> None:
         outputs = self.calls(columns)
         self.columns = {key: np.r_[self.columns.get(key, []), column] for key, column in columns.items()}
         self.outputs = {key: np.r_[self.outputs.get(key, []), column] for key, column in outputs.items()}
-        self._logged = {
-            name for name, column in self.outputs.items() if column.min() > 0 and not name.endswith("_mean")
-        }
+        positive = (name for name, column in self.outputs.items() if column.min() > 0)
+        self._logged = {name for name in positive if not name.endswith("_mean")}
         points = stacked(self.columns)
         # A search from the last hyperparameters can stay in a poor optimum, so now and then it starts afresh.
         afresh = len(points) >= 1.25 * self._searched
@@ -63,10 +59,8 @@ class MomentSurrogate:
                 self.processes[name].set_params(noise=1e-4 * float(modelled.std()) + 1e-12).fit(points, modelled)
 
     def _restored(self, latent: Mapping[str, Array]) -> Columns:
-        plain = {
-            name: np.exp(np.clip(each, -300, 300)) if name in self._logged else each for name, each in latent.items()
-        }
-        return {name: each * plain[self._base[name]] if name in self._base else each for name, each in plain.items()}
+        plain = {**latent} | {name: np.exp(np.clip(latent[name], -300, 300)) for name in self._logged}
+        return plain | {name: plain[name] * plain[m0] for name, m0 in self._base.items()}
 
     def _latent(self, columns: Columns, with_variance: bool) -> tuple[Columns, Columns]:
         points, means, deviations = stacked(columns), {}, {}
@@ -81,7 +75,8 @@ class MomentSurrogate:
         return means, deviations
 
     def respond(self, columns: Columns) -> Columns:
-        return self._restored(self._latent(columns, False)[0])
+        means, _ = self._latent(columns, with_variance=False)
+        return self._restored(means)
 
     def focus(self, design: Array) -> None:
         self.samples = refocused(Case.at(self.problem, design, self.samples), self.respond, self.n_samples, self.rng)
@@ -96,40 +91,36 @@ class MomentSurrogate:
         few = Samples(self.samples.points[rows], self.samples.log_weights[rows] + np.log(step))
         return Case.at(self.problem, design, few).log_pf(self.respond)
 
+    def _extremes(self, case: Case, index: int, means: Columns, deviations: Columns) -> list[Columns]:
+        """The outputs at their bounds: first those that are best for a constraint, and then the worst."""
+        constraint, worse = list(self.problem.constraints.values())[index], {}
+        for name in set(constraint.names) & set(means):
+            if isinstance(constraint, Extreme):
+                worse[name] = (constraint.sign if name.endswith("_mean") else 1) * deviations[name]
+            else:
+                nudged = self._restored({**means, name: means[name] + 0.01 * deviations[name]})
+                change = case.log_terms(index, nudged) - case.log_terms(index, self._restored(means))
+                worse[name] = np.sign(change).ravel() * deviations[name]
+        shifted = ({name: means[name] + side * shift for name, shift in worse.items()} for side in (-BOUND, BOUND))
+        return [self._restored(means | latent) for latent in shifted]
+
     def assess(self, design: Array) -> tuple[Array, list[Columns]]:
         """The low, central and high log probabilities (3, constraint), and each constraint's next point."""
-        problem, case = self.problem, Case.at(self.problem, design, self.samples)
-        columns = case.columns
-        means, deviations = self._latent(columns, True)
+        case = Case.at(self.problem, design, self.samples)
+        columns, density = case.columns, -(case.samples.points**2).sum(axis=1) / 2
+        means, deviations = self._latent(columns, with_variance=True)
         central, bounds, points = self._restored(means), [], []
-        for index, constraint in enumerate(problem.constraints.values()):
-
-            def log_terms(outputs: Columns, index: int = index, constraint: object = constraint) -> Array:
-                values = problem.with_outputs(case.values, outputs, len(case))
-                return constraint.log_terms(values, problem.seconds, case.thresholds[index].mean)  # type: ignore[attr-defined]
-
-            worse = {}
-            for name in set(constraint.names) & set(means):
-                if isinstance(constraint, Extreme):
-                    worse[name] = constraint.sign if name.endswith("_mean") else 1
-                else:
-                    nudged = self._restored({**means, name: means[name] + 0.01 * deviations[name]})
-                    worse[name] = np.sign(log_terms(nudged) - log_terms(central)).ravel()
-            low, high = (
-                self._restored(
-                    means | {name: means[name] + side * BOUND * sign * deviations[name] for name, sign in worse.items()}
-                )
-                for side in (-1, 1)
-            )
-            conditionals = np.array([case.conditional(index, each) for each in (low, central, high)])
+        for index in range(len(self.problem.constraints)):
+            best, worst = self._extremes(case, index, means, deviations)
+            conditionals = np.array([case.conditional(index, outputs) for outputs in (best, central, worst)])
             bounds.append(np.sort(case.average(conditionals)))
             # Eqs. 54 and 56, with a sample's doubt shared among its states by what each adds to the sum.
-            density = -(case.samples.points**2).sum(axis=1) / 2
-            doubt = density + conditionals[2] + np.log(-np.expm1(np.minimum(conditionals[0] - conditionals[2], -1e-9)))
-            top, bottom = log_terms(high), log_terms(low)
+            low, _, high = conditionals
+            doubt = density + high + np.log(-np.expm1(np.minimum(low - high, -1e-9)))
+            top, bottom = case.log_terms(index, worst), case.log_terms(index, best)
             shares = softmax(top, axis=1) * -np.expm1(np.minimum(bottom - top, -1e-12))
             row = int(np.argmax(doubt[:, None] + np.log(shares / shares.sum(axis=1, keepdims=True) + 1e-300)))
-            points.append({key: column[row : row + 1] for key, column in columns.items()})
+            points.append({key: column[[row]] for key, column in columns.items()})
         return np.array(bounds).T, points
 
     def scores(self) -> dict[str, float]:

@@ -11,13 +11,34 @@ from rbdo.arrays import Array
 from rbdo.errors import InputError, suggest
 from rbdo.optimization.problem import DesignVariable
 from rbdo.probability.distributions import Constant, Distribution
+from rbdo.probability.formula import Formula
 from rbdo.probability.joint import Correlation, JointModel, Values
+from rbdo.probability.tabulated import distribution_of
 from rbdo.reliability.limit_state import Model
-from rbdo.reliability.processes import Constraint, Extreme
+from rbdo.reliability.processes import RATE_FUNCTIONS, Constraint, Extreme
+
+TARGET_PF = 1e-4
 
 Columns = dict[str, Array]
 # From a column for each input and each key of a state, to columns NAME_m0, NAME_m2 and perhaps NAME_mean.
 MomentSimulator = Callable[[Columns], Mapping[str, Array]]
+
+
+def formula_at(place: str, text: str, known: Sequence[str] | None = None) -> Formula:
+    """A formula that may use the rates of Gaussian processes. `place` starts the message of an error."""
+    try:
+        return Formula(text, known, RATE_FUNCTIONS)
+    except InputError as error:
+        raise InputError(f"{place} {error}") from None
+
+
+def threshold_variables(constraints: Mapping[str, Constraint], known: Sequence[str]) -> list[str]:
+    return [
+        variable
+        for name, constraint in constraints.items()
+        if isinstance(constraint.threshold, str)
+        for variable in formula_at(f"constraints.{name}.threshold", constraint.threshold, known).names
+    ]
 
 
 @dataclass(frozen=True)
@@ -25,7 +46,8 @@ class TimeDependentProblem:
     """Minimise `cost` so that each constraint fails within `duration` with at most its `target_pf`.
 
     `states` has a value of each key for each of `probabilities`. `inputs` are the design variables and random
-    variables that the simulator takes. A threshold is a number, a distribution, or a variable that is no input.
+    variables that the simulator takes. A threshold is a number, a distribution, or a formula of variables that
+    are no inputs.
     """
 
     cost: Model
@@ -36,11 +58,35 @@ class TimeDependentProblem:
     duration: float
     constraints: Mapping[str, Constraint]
     inputs: Sequence[str]
-    target_pf: float | Mapping[str, float] = 1e-4
+    target_pf: float | Mapping[str, float] = TARGET_PF
     deterministic_constraints: Sequence[Model] = ()
     correlation: Correlation = ()
 
     def __post_init__(self) -> None:
+        self._check_states()
+        names = [*self.design, *self.variables, *self.states]
+        if twice := [name for name in names if names.count(name) > 1]:
+            roles = "a design variable, a variable and a key of the states"
+            raise InputError(f"{twice[0]} is more than one of {roles}. Rename one.")
+        if not self.inputs:
+            raise InputError("simulator takes no design variable and no variable. Name its inputs as they are named.")
+        joint, in_thresholds = (
+            self.joint(self.start),
+            threshold_variables(self.constraints, [*self.design, *self.variables]),
+        )
+        sampled, integrated = (set(joint.restricted_to(group).names) for group in (self.sampled, in_thresholds))
+        correlated = [a for a, b, _ in self.correlation if {a, b} & sampled and {a, b} & integrated]
+        if tied := [*sorted(sampled & integrated), *correlated]:
+            raise InputError(f"{tied[0]} ties a threshold to the simulator or a rate. Keep thresholds independent.")
+        self.thresholds(joint)
+
+    def _check_states(self) -> None:
+        count = len(self.probabilities)
+        for name, values in self.states.items():
+            if len(values) != count:
+                raise InputError(f"states.{name} has {len(values)} values for {count} states. Give one for each.")
+        if count > 1 and len(set(zip(*self.states.values(), strict=True))) < count:
+            raise InputError("states has two that are alike in every key. Join them, and add their probabilities.")
         if (negative := np.flatnonzero(self.probabilities <= 0)).size:
             raise InputError(f"State {negative[0]} has the probability {self.probabilities[negative[0]]:g}. Remove it.")
         if abs(self.probabilities.sum() - 1) > 1e-3:
@@ -52,8 +98,8 @@ class TimeDependentProblem:
 
     @property
     def targets(self) -> Array:
-        given = self.target_pf
-        return np.array([given[name] if isinstance(given, Mapping) else given for name in self.constraints], float)
+        pf = self.target_pf
+        return np.array([pf[name] if isinstance(pf, Mapping) else pf for name in self.constraints], float)
 
     @property
     def seconds(self) -> Array:
@@ -61,23 +107,27 @@ class TimeDependentProblem:
 
     @cached_property
     def bounds(self) -> Array:
-        return np.array([(each.lower, each.upper) for each in self.design.values()], float).T
+        return np.array([(variable.lower, variable.upper) for variable in self.design.values()], float).T
 
     @property
     def start(self) -> Array:
-        return np.array([(e.lower + e.upper) / 2 if e.start is None else e.start for e in self.design.values()], float)
+        starts = np.array([variable.start for variable in self.design.values()], float)  # NaN for None
+        return np.where(np.isnan(starts), self.bounds.mean(axis=0), starts)
+
+    @cached_property
+    def _constraint_names(self) -> dict[str, None]:
+        return dict.fromkeys(name for constraint in self.constraints.values() for name in constraint.names)
 
     @cached_property
     def outputs(self) -> list[str]:
         """What the constraints need of the simulator."""
         known = {*self.design, *self.variables, *self.states}
-        return list(dict.fromkeys(n for each in self.constraints.values() for n in each.names if n not in known))
+        return [name for name in self._constraint_names if name not in known]
 
     @cached_property
     def sampled(self) -> list[str]:
         """The variables that are sampled. Thresholds are integrated instead."""
-        used = {*self.inputs, *(name for each in self.constraints.values() for name in each.names)}
-        return [name for name in self.variables if name in used]
+        return [name for name in self.variables if name in self.inputs or name in self._constraint_names]
 
     def named(self, design: Array) -> dict[str, float]:
         return dict(zip(self.design, design.tolist(), strict=True))
@@ -85,13 +135,32 @@ class TimeDependentProblem:
     def joint(self, design: Array) -> JointModel:
         return JointModel(self.variables, self.correlation, self.named(design))
 
-    def thresholds(self, joint: JointModel) -> list[Distribution]:
-        def distribution(given: float | str | Distribution) -> Distribution:
-            if isinstance(given, str):
-                return Constant(joint.fixed[given]) if given in joint.fixed else joint.marginal(given)
-            return given if isinstance(given, Distribution) else Constant(given)
+    def evaluate(self, function: Model, designs: Array) -> Array:
+        """The cost or a deterministic constraint, at each row of `designs`."""
+        return np.broadcast_to(function(dict(zip(self.design, designs.T, strict=True))), len(designs))
 
-        return [distribution(each.threshold) for each in self.constraints.values()]
+    @cached_property
+    def fixed_thresholds(self) -> dict[str, Distribution]:
+        """Of the constraints whose threshold is not the name of a variable, which may change with the design."""
+        distributions = {}
+        for name, constraint in self.constraints.items():
+            threshold, place = constraint.threshold, f"constraints.{name}.threshold"
+            if not isinstance(threshold, str):
+                distributions[name] = threshold if isinstance(threshold, Distribution) else Constant(threshold)
+            elif threshold not in (*self.variables, *self.design):
+                formula = formula_at(place, threshold, list(self.variables))
+                joint = self.joint(self.start).restricted_to(formula.names)
+                if any(set(getattr(variable, "given", ())) & set(self.design) for variable in joint.variables.values()):
+                    raise InputError(f"{place} is a formula that changes with the design. Make it one variable.")
+                distributions[name] = distribution_of(formula, joint)
+        return distributions
+
+    def thresholds(self, joint: JointModel) -> list[Distribution]:
+        def of_variable(name: Any) -> Distribution:
+            return Constant(joint.fixed[name]) if name in joint.fixed else joint.marginal(name)
+
+        fixed = self.fixed_thresholds
+        return [fixed.get(name) or of_variable(constraint.threshold) for name, constraint in self.constraints.items()]
 
     def crossed(self, values: Values, n: int, states: Array | None = None) -> Columns:
         """The simulator's columns: each of n samples in every state, or in its own one of `states`."""
@@ -116,23 +185,22 @@ class Calls:
 
     def __call__(self, columns: Columns) -> Columns:
         n = len(next(iter(columns.values())))
-        given, self.count = self.simulator(columns), self.count + n
-        means = {each.names[0] for each in self.problem.constraints.values() if isinstance(each, Extreme)}
+        returned, self.count = self.simulator(columns), self.count + n
+        processes = [limit.process for limit in self.problem.constraints.values() if isinstance(limit, Extreme)]
         outputs = {}
         for name in self.problem.outputs:
-            if name not in given and (name in means or f"{name.removesuffix('_mean')}_m0" in given):
+            process = name.removesuffix("_mean")
+            if name not in returned and (process in processes or f"{process}_m0" in returned):
                 outputs[name] = np.zeros(n)
                 continue
-            if name not in given:
-                raise InputError(
-                    f"The simulator returns no {name} {describe(self.problem, columns, 0)}. {suggest(name, given)}"
-                )
-            outputs[name] = column = np.broadcast_to(np.asarray(given[name], float), n)
+            if name not in returned:
+                place = describe(self.problem, columns, 0)
+                raise InputError(f"The simulator returns no {name} {place}. {suggest(name, returned)}")
+            outputs[name] = column = np.broadcast_to(np.asarray(returned[name], float), n)
             if (bad := np.flatnonzero(~np.isfinite(column) | (is_moment(name) & (column <= 0)))).size:
-                raise InputError(
-                    f"The simulator returns {name} = {column[bad[0]]:g} {describe(self.problem, columns, bad[0])}. It "
-                    f"must be a number{', and a spectral moment is above zero' * is_moment(name)}."
-                )
+                rule = "A spectral moment must be above zero." if is_moment(name) else "It must be a number."
+                place = describe(self.problem, columns, bad[0])
+                raise InputError(f"The simulator returns {name} = {column[bad[0]]:g} {place}. {rule}")
         return outputs
 
 

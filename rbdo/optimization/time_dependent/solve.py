@@ -1,7 +1,7 @@
 """Solves a time-dependent problem by any method, and checks the optimum on the simulator itself."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 from scipy.special import logsumexp, softmax
@@ -18,12 +18,14 @@ from rbdo.probability.distributions import Weibull
 from rbdo.probability.joint import Values
 from rbdo.progress import Callback, Step, silent
 from rbdo.reliability.index import ALLOWED_SHORTFALL, beta_of
-from rbdo.reliability.processes import Constraint, Extreme
+from rbdo.reliability.processes import Extreme
 
 Method = Literal["ak_eco", "monte_carlo", "sampling", "ria", "pma", "sora", "sla", "factorized"]
 
 FEWEST_CYCLES = 30  # in one stay in a state, for the limit theorems
+TARGET_COV = 0.02
 _BATCH, _MOST_BATCHES = 8, 64
+_EPSILON = "epsilon "  # of eq. 41; with its space, no variable of the user's has this name
 
 
 @dataclass(frozen=True)
@@ -38,20 +40,46 @@ class Verified:
 
 @dataclass(frozen=True)
 class Solution:
-    """`failure` says why this is no answer. `pf` is the method's own estimate, where it has one."""
+    """`failure` says why this is no answer. `learner` holds AK-ECO's cycles and surrogates."""
 
+    problem: TimeDependentProblem
     design: dict[str, float]
     cost: float
-    pf: Array | None
     verified: Verified
-    governing: int
     n_calls: int
     n_calls_verification: int
-    failure: str | None = None
-    caveats: list[str] = field(default_factory=list)
-    cycles: list[Cycle] = field(default_factory=list)
-    surrogate: Any = None
-    n_initial: int = 0
+    failure: str | None
+    caveats: list[str]
+    learner: AkEco | None
+
+    @property
+    def governing(self) -> int:
+        return int(np.argmax(self.verified.pf / self.problem.targets))
+
+    @property
+    def cycles(self) -> list[Cycle]:
+        return self.learner.cycles if self.learner else []
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        """`pf` is the surrogate's, or the verified one for a method that has no estimate of its own."""
+        metrics = {"cost": self.cost, **{f"design.{name}": value for name, value in self.design.items()}}
+        own = self.cycles[-1].pf if self.cycles else self.verified.pf
+        for suffix, pfs in (("", own), ("_verified", self.verified.pf)):
+            metrics |= {f"pf{suffix}": pfs[self.governing], f"beta{suffix}": beta_of(pfs[self.governing])}
+            for name, pf in zip(self.problem.constraints, pfs, strict=True):
+                metrics |= {f"pf{suffix}.{name}": pf, f"beta{suffix}.{name}": beta_of(pf)}
+        metrics |= {"n_calls": self.n_calls, "n_calls_verification": self.n_calls_verification}
+        metrics |= {"n_cycles": len(self.cycles), "n_states": len(self.problem.probabilities)}
+        return metrics | {"pf_cov": self.verified.cov[self.governing]}
+
+    def shortfalls(self, designs: Array) -> Array:
+        """Roughly the target's β less each constraint's (design, constraint), by AK-ECO's surrogates."""
+        assert self.learner is not None
+        surrogate, best = self.learner.surrogate, np.array(list(self.design.values()))
+        shift = np.clip(surrogate.log_pf(best) - surrogate.rough_log_pf(best), -2, 2)  # to be exact at the optimum
+        log_pf = np.array([surrogate.rough_log_pf(design) for design in designs]) + shift
+        return np.sqrt(-2 * np.log(self.problem.targets)) - np.sqrt(-2 * np.minimum(log_pf, 0))
 
 
 class _Margin:
@@ -59,13 +87,13 @@ class _Margin:
 
     def __init__(self, problem: TimeDependentProblem, name: str, calls: Calls, known: dict[bytes, Columns]) -> None:
         self.problem, self.constraint, self.calls, self.known = problem, problem.constraints[name], calls, known
-        self.threshold = (
-            self.constraint.threshold if isinstance(self.constraint.threshold, str) else f"{name} threshold"
-        )
-        self.names = [*problem.sampled, self.threshold, *["epsilon "] * isinstance(self.constraint, Extreme)]
+        self.threshold = f"{name} threshold" if name in problem.fixed_thresholds else str(self.constraint.threshold)
+        self.names = [*problem.sampled, self.threshold]
+        if isinstance(self.constraint, Extreme):
+            self.names.append(_EPSILON)
 
     def __call__(self, values: Values) -> Array:
-        problem, n = self.problem, max(np.size(each) for each in values.values())
+        problem, n = self.problem, max(np.size(value) for value in values.values())
         columns = problem.crossed(values, n)
         key = stacked(columns).tobytes() if n < 100 else b""
         outputs = self.known[key] if key in self.known else self.calls(columns)
@@ -76,7 +104,7 @@ class _Margin:
         shaped, threshold = problem.with_outputs(values, outputs, n), np.broadcast_to(values[self.threshold], n)
         total = logsumexp(self.constraint.log_terms(shaped, problem.seconds, threshold[:, None]), axis=1)
         if isinstance(self.constraint, Extreme):
-            return np.arcsinh((np.log(np.maximum(values["epsilon "], 1e-300)) - total) / 30)
+            return np.arcsinh((np.log(np.maximum(values[_EPSILON], 1e-300)) - total) / 30)
         return threshold - np.exp(total)
 
 
@@ -84,10 +112,8 @@ def as_design_problem(problem: TimeDependentProblem, calls: Calls) -> DesignProb
     """The same problem with probabilities for constraints, for the general methods."""
     known: dict[bytes, Columns] = {}
     margins = {name: _Margin(problem, name, calls, known) for name in problem.constraints}
-    variables = {**problem.variables, "epsilon ": Weibull(1.0, 1.0)}
-    variables |= {
-        m.threshold: m.constraint.threshold for m in margins.values() if not isinstance(m.constraint.threshold, str)
-    }
+    variables = {**problem.variables, _EPSILON: Weibull(1.0, 1.0)}
+    variables |= {margins[name].threshold: threshold for name, threshold in problem.fixed_thresholds.items()}
     targets = dict(zip(problem.constraints, map(beta_of, problem.targets), strict=True))
     others = problem.deterministic_constraints
     return DesignProblem(problem.cost, problem.design, variables, margins, targets, others, problem.correlation)
@@ -95,10 +121,8 @@ def as_design_problem(problem: TimeDependentProblem, calls: Calls) -> DesignProb
 
 def _guide(problem: TimeDependentProblem, design: Array, calls: Calls, rng: np.random.Generator) -> MomentSurrogate:
     """A surrogate at one design, for a method that has none."""
-    fixed = replace(
-        problem, design={name: DesignVariable(value, value) for name, value in problem.named(design).items()}
-    )
-    learner = AkEco(fixed, calls, Settings(), rng)
+    fixed = {name: DesignVariable(value, value) for name, value in problem.named(design).items()}
+    learner = AkEco(replace(problem, design=fixed), calls, Settings(), rng)
     learner.surrogate.add(learner.space_filling(4 * learner.n_initial))
     assert isinstance(learner.surrogate, MomentSurrogate)
     return learner.surrogate
@@ -124,26 +148,24 @@ def verify(
     log_pf = case.average(expected)
     excess = log_pf - np.log(problem.targets)
     wanted = np.exp(np.maximum(np.minimum(excess - min(excess.max(), 0), 0), NEGLIGIBLE) / 2)
-    chances = 0.85 * (wanted / wanted.sum()) @ softmax(expected + samples.log_weights, axis=1) + 0.15 * softmax(
-        samples.log_weights
-    )
+    where_it_fails = softmax(expected + samples.log_weights, axis=1)
+    chances = 0.85 * (wanted / wanted.sum()) @ where_it_fails + 0.15 * softmax(samples.log_weights)
     order = np.argsort(expected[excess.argmax()])  # so that an even draw is stratified by severity
     batches, shares, cycles = [], np.zeros((len(constraints), n_states)), dict[str, Array]()
+    batch = min(_BATCH, len(case))
     while True:
-        places = (np.arange(min(_BATCH, len(case))) + rng.random(min(_BATCH, len(case)))) / min(_BATCH, len(case))
+        places = (np.arange(batch) + rng.random(batch)) / batch
         rows = order[np.minimum(np.searchsorted(np.cumsum(chances[order]), places), len(order) - 1)]
         weights = samples.log_weights[rows] - np.log(chances[rows] * len(rows))
         drawn = Case.at(problem, design, Samples(samples.points[rows], weights))
         outputs = calls(drawn.columns)
-        terms, values = (
-            np.exp(drawn.conditionals(outputs) + weights),
-            problem.with_outputs(drawn.values, outputs, len(rows)),
-        )
+        terms = np.exp(drawn.conditionals(outputs) + weights)
         batches.append(terms.sum(axis=1))
-        for index, each in enumerate(constraints):
-            by_state = softmax(each.log_terms(values, problem.seconds, drawn.thresholds[index].mean), axis=1)
-            shares[index] += (terms[index, :, None] * by_state).sum(axis=0)
-            cycles |= {each.process: each.cycles(values, np.ones(1)).mean(axis=0)} if isinstance(each, Extreme) else {}
+        for index, constraint in enumerate(constraints):
+            shares[index] += terms[index] @ softmax(drawn.log_terms(index, outputs), axis=1)
+            if isinstance(constraint, Extreme):
+                values = problem.with_outputs(drawn.values, outputs, batch)
+                cycles[constraint.process] = constraint.cycles(values, np.ones(1)).mean(axis=0)
         pf = np.mean(batches, axis=0)
         cov = np.std(np.array(batches) / np.maximum(pf, 1e-300), axis=0, ddof=len(batches) > 1) / np.sqrt(len(batches))
         near = (pf > problem.targets / 3) | (excess == excess.max())
@@ -156,21 +178,16 @@ def verify(
     return Verified(np.minimum(pf, 1.0), cov, shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300), cycles)
 
 
-def _failure(
-    problem: TimeDependentProblem, optimum: Optimum, settled: bool, verified: Verified, governing: int
-) -> str | None:
+def _failure(problem: TimeDependentProblem, optimum: Optimum, settled: bool, verified: Verified) -> str | None:
     names = [*problem.constraints, *(f"deterministic_constraints[{i}]" for i in range(len(optimum.margins)))]
     if not optimum.feasible:
         failing = ", ".join(name for name, margin in zip(names, optimum.margins, strict=False) if margin < -FEASIBLE)
-        return (
-            f"No feasible design was found within the bounds. The best fails {failing}. Widen the bounds, or raise "
-            f"target_pf."
-        )
+        remedy = "Widen the bounds, or raise target_pf."
+        return f"No feasible design was found within the bounds. The best fails {failing}. {remedy}"
     if not (settled and optimum.converged):
-        return (
-            "The search did not converge, so its last design is no optimum. Raise ak_eco.max_calls, or try "
-            "another start."
-        )
+        remedy = "Raise ak_eco.max_calls, or try another start."
+        return f"The search did not converge, so its last design is no optimum. {remedy}"
+    governing = int(np.argmax(verified.pf / problem.targets))
     pf, target = verified.pf[governing], problem.targets[governing]
     if beta_of(pf) < beta_of(target) - ALLOWED_SHORTFALL:
         return (
@@ -184,7 +201,6 @@ def _caveats(
     problem: TimeDependentProblem, verified: Verified, state_duration: float | None, target_cov: float
 ) -> list[str]:
     caveats, stay = [], np.minimum(problem.seconds, state_duration or np.inf)
-    constraint: Constraint
     for (name, constraint), pf, cov, shares, target in zip(
         problem.constraints.items(), verified.pf, verified.cov, verified.shares, problem.targets, strict=True
     ):
@@ -211,37 +227,26 @@ def solve(
     *,
     rng: np.random.Generator | int | None = 0,
     state_duration: float | None = None,
-    target_cov: float = 0.02,
+    target_cov: float = TARGET_COV,
     callback: Callback = silent,
 ) -> Solution:
     """`state_duration` is how long a state lasts at a stretch. `monte_carlo` is the paper's reference method."""
     rng, calls, checks = np.random.default_rng(rng), Calls(problem, simulator), Calls(problem, simulator)
-    found: dict[str, Any] = {"pf": None}
+    learner, settled = None, True
     if method == "ak_eco":
         learner = AkEco(problem, calls, settings, rng, callback)
         optimum, settled = learner.solve()
-        found = {"pf": learner.cycles[-1].probabilities[1], "cycles": learner.cycles}
-        found |= {"surrogate": learner.surrogate, "n_initial": learner.n_initial}
     elif method == "monte_carlo":
         samples = Samples.plain(settings.samples or round(3 / problem.targets.min()), dimension_of(problem), rng)
-        optimum, settled = (
-            cheapest(problem, lambda design: Case.at(problem, design, samples).log_pf(calls), problem.start),
-            True,
-        )
+        optimum = cheapest(problem, lambda design: Case.at(problem, design, samples).log_pf(calls), problem.start)
     else:
-        optimum, settled = search_optimum(as_design_problem(problem, calls), method, rng=rng, callback=callback), True
-    guide = found.get("surrogate")
-    guide = guide if isinstance(guide, MomentSurrogate) else _guide(problem, optimum.design, checks, rng)
+        optimum = search_optimum(as_design_problem(problem, calls), method, rng=rng, callback=callback)
+    if learner and isinstance(learner.surrogate, MomentSurrogate):
+        guide = learner.surrogate
+    else:
+        guide = _guide(problem, optimum.design, checks, rng)
     verified = verify(problem, optimum.design, checks, guide, target_cov, rng, callback)
-    governing, design = int(np.argmax(verified.pf / problem.targets)), problem.named(optimum.design)
-    return Solution(
-        design=design,
-        cost=float(np.ravel(problem.cost({name: np.array([value]) for name, value in design.items()}))[0]),
-        verified=verified,
-        governing=governing,
-        n_calls=calls.count,
-        n_calls_verification=checks.count,
-        failure=_failure(problem, optimum, settled, verified, governing),
-        caveats=_caveats(problem, verified, state_duration, target_cov),
-        **found,
-    )
+    design, cost = problem.named(optimum.design), problem.evaluate(problem.cost, optimum.design[None]).item()
+    failure = _failure(problem, optimum, settled, verified)
+    caveats = _caveats(problem, verified, state_duration, target_cov)
+    return Solution(problem, design, cost, verified, calls.count, checks.count, failure, caveats, learner)

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -41,6 +42,18 @@ class Body:
     inertia: tuple[float, float, float]
 
 
+class _Strips(NamedTuple):
+    centres: Array
+    axes: Array
+    volumes: Array
+    diameters: Array
+
+
+def _rise(points: Array) -> Array:
+    """(point, 6): the upward displacement of each point for each of the six motions."""
+    return lever(points)[:, 2]
+
+
 @dataclass(frozen=True, eq=False)
 class Hull:
     members: Sequence[Member]
@@ -49,8 +62,8 @@ class Hull:
     heave_drag: float  # N s²/m², of the plates
 
     @cached_property
-    def _strips(self) -> tuple[Array, Array, Array, Array]:
-        """The centre, axis, volume and diameter of each strip under water."""
+    def _strips(self) -> _Strips:
+        """Those under water."""
         rows = []
         for member in self.members:
             low, high = np.array(sorted((member.start, member.end), key=lambda point: point[2]))
@@ -60,8 +73,7 @@ class Hull:
                 n = int(np.ceil(length / _STRIP))
                 volume = np.pi * member.diameter**2 / 4 * length / n
                 rows += [(low + span * (i + 0.5) / n, span / length, volume, member.diameter) for i in range(n)]
-        centres, axes, volumes, diameters = map(np.array, zip(*rows, strict=True))
-        return centres, axes, volumes, diameters
+        return _Strips(*map(np.array, zip(*rows, strict=True)))
 
     @property
     def _columns(self) -> list[Member]:
@@ -69,7 +81,7 @@ class Hull:
 
     @property
     def volume(self) -> float:
-        return float(self._strips[2].sum())
+        return float(self._strips.volumes.sum())
 
     @cached_property
     def mass(self) -> Array:
@@ -82,8 +94,8 @@ class Hull:
         """Of the water plane and the centre of buoyancy, without the weight."""
         centres, _, volumes, _ = self._strips
         stiffness = np.diag([0, 0, 0, 1, 1, 0]) * (volumes @ centres[:, 2])
-        for member in (each for each in self._columns if each.start[2] < 0 < each.end[2]):
-            rise, area = lever(np.array([member.start]))[0, 2], np.pi * member.diameter**2 / 4
+        for member in (column for column in self._columns if column.start[2] < 0 < column.end[2]):
+            (rise,), area = _rise(np.array([member.start])), np.pi * member.diameter**2 / 4
             stiffness += area * np.outer(rise, rise) + np.diag([0, 0, 0, 1, 1, 0]) * area * member.diameter**2 / 16
         return FLOATER_WATER_DENSITY * GRAVITY * stiffness
 
@@ -92,22 +104,20 @@ class Hull:
         return -GRAVITY * sum(body.mass * body.height for body in self.bodies) * np.diag([0, 0, 0, 1.0, 1, 0])
 
     @cached_property
-    def _plates(self) -> tuple[Array, Array]:
-        plates = [each for each in self.members if each.plate_coefficient]
-        centres = np.array([np.add(each.start, each.end) / 2 for each in plates]).reshape(-1, 3)
-        return centres, np.array(
-            [FLOATER_WATER_DENSITY * each.plate_coefficient * np.pi * each.diameter**3 / 6 for each in plates]
-        )
+    def _plates(self) -> tuple[Array, Array, Array]:
+        """The centre, added mass and diameter of each heave plate."""
+        plates = [member for member in self.members if member.plate_coefficient]
+        centres = np.array([np.add(plate.start, plate.end) / 2 for plate in plates]).reshape(-1, 3)
+        masses = [FLOATER_WATER_DENSITY * plate.plate_coefficient * np.pi * plate.diameter**3 / 6 for plate in plates]
+        return centres, np.array(masses), np.array([plate.diameter for plate in plates])
 
     @cached_property
     def added_mass(self) -> Array:
-        centres, axes, volumes, _ = self._strips
+        (centres, axes, volumes, _), (plates, plate_masses, _) = self._strips, self._plates
         across = (np.eye(3) - axes[:, :, None] * axes[:, None]) @ lever(centres)
-        rises = lever(self._plates[0])[:, 2]
-        strips = np.einsum(
-            "p,pik,pil->kl", FLOATER_WATER_DENSITY * self.added_mass_coefficient * volumes, across, across
-        )
-        return strips + np.einsum("p,pk,pl->kl", self._plates[1], rises, rises)
+        strip_masses = FLOATER_WATER_DENSITY * self.added_mass_coefficient * volumes
+        of_strips = np.einsum("p,pik,pil->kl", strip_masses, across, across)
+        return of_strips + np.einsum("p,pk,pl->kl", plate_masses, _rise(plates), _rise(plates))
 
     def excitation(self, omega: Array, heading: float, depth: float) -> Array:
         """(frequency, 6) for a wave of unit amplitude: inertia across each strip, and pressure on the columns' ends."""
@@ -124,7 +134,7 @@ class Hull:
             return 4 * j1(k * diameter / 2) / (k * diameter)
 
         centres, axes, volumes, diameters = self._strips
-        acceleration = wave(centres)[1]
+        _, acceleration = wave(centres)
         across = acceleration - (acceleration * axes).sum(axis=2, keepdims=True) * axes
         # Only the part of a column that reaches the surface blocks the waves.
         blocking = np.minimum(diameters, max(m.diameter for m in self._columns if m.end[2] > 0))
@@ -135,21 +145,15 @@ class Hull:
         for member in self._columns:
             for point, upward in ((member.start, 1), (member.end, -1)):
                 if point[2] < 0:
-                    push = (
-                        upward
-                        * FLOATER_WATER_DENSITY
-                        * GRAVITY
-                        * np.pi
-                        * member.diameter**2
-                        / 4
-                        * wave(np.array([point]))[0]
-                    )
-                    total += push * over_disc(np.array([member.diameter])) * lever(np.array([point]))[0, 2]
-        widths = np.array([each.diameter for each in self.members if each.plate_coefficient])
-        lifts = self._plates[1] * wave(self._plates[0])[1][..., 2] * over_disc(widths)
-        return total + lifts @ lever(self._plates[0])[:, 2]
+                    head, _ = wave(np.array([point]))
+                    push = upward * FLOATER_WATER_DENSITY * GRAVITY * np.pi * member.diameter**2 / 4 * head
+                    total += push * over_disc(np.array([member.diameter])) * _rise(np.array([point]))
+        plates, plate_masses, plate_diameters = self._plates
+        _, acceleration = wave(plates)
+        return total + (plate_masses * acceleration[..., 2] * over_disc(plate_diameters)) @ _rise(plates)
 
 
+@cache
 def oc4_semi() -> Hull:
     """With the NREL 5 MW on its tower. Figures from Robertson et al. (2014), NREL/TP-5000-60601."""
     radius, members = 28.868, [Member((0, 0, -20), (0, 0, 10), 6.5)]
@@ -162,9 +166,9 @@ def oc4_semi() -> Hull:
     ]
     for angle in (0, 120, 240):
         turn = Rotation.from_euler("z", angle, degrees=True)
-        for each in third:
-            start, end = (tuple(point) for point in turn.apply([each.start, each.end]).round(6).tolist())
-            members.append(Member(start, end, each.diameter, each.plate_coefficient))
+        for member in third:
+            start, end = (tuple(point) for point in turn.apply([member.start, member.end]).round(6).tolist())
+            members.append(Member(start, end, member.diameter, member.plate_coefficient))
     bodies = [
         Body(1.3473e7, -13.46, (6.827e9, 6.827e9, 1.226e10)),
         Body(249_718.0, 43.4, (1.2e8, 1.2e8, 1.8e6)),

@@ -63,14 +63,10 @@ class Catenary:
         from moorpy.helpers import CatenaryError
 
         try:
-            *_, horizontal, vertical, found = catenary(
-                span, rise, chain.length, chain.stiffness, chain.weight, Tol=1e-8
-            )
+            *_, horizontal, vertical, info = catenary(span, rise, chain.length, chain.stiffness, chain.weight, Tol=1e-8)
         except (CatenaryError, ValueError):
-            raise InputError(
-                f"no catenary of {chain.length:.1f} m spans {span:.1f} m. Check the line's length."
-            ) from None
-        return cls(chain, np.abs([horizontal, vertical]), np.array(found["stiffnessB"]))
+            raise InputError(f"no catenary of {chain.length:.1f} m spans {span:.1f} m. Check its length.") from None
+        return cls(chain, np.abs([horizontal, vertical]), np.array(info["stiffnessB"]))
 
     @property
     def tension(self) -> float:
@@ -85,12 +81,8 @@ class Catenary:
         upward = vertical - chain.weight * step * (np.arange(N_SEGMENTS)[::-1] + 0.5)
         tensions, lengths = np.hypot(horizontal, upward), np.full(N_SEGMENTS, step)
         lengths[0] += chain.length - hanging  # the part on the seabed stretches too
-        return (
-            np.c_[np.full(N_SEGMENTS, horizontal), upward] / tensions[:, None],
-            tensions,
-            chain.stiffness / lengths,
-            step,
-        )
+        directions = np.c_[np.full(N_SEGMENTS, horizontal), upward] / tensions[:, None]
+        return directions, tensions, chain.stiffness / lengths, step
 
     def tension_response(self, omega: Array, fairlead: Array, variances: Array) -> Array:
         """The top tension for fairlead motions (frequency, outward and upward), by lumped masses in the line's plane.
@@ -99,9 +91,8 @@ class Catenary:
         """
         chain, (directions, tensions, axial, step) = self.chain, self._segments
         along = directions[:, :, None] * directions[:, None]
-        springs = axial[:, None, None] * along + (tensions / step / (1 + tensions / chain.stiffness))[:, None, None] * (
-            np.eye(2) - along
-        )
+        geometric = tensions / step / (1 + tensions / chain.stiffness)
+        springs = axial[:, None, None] * along + geometric[:, None, None] * (np.eye(2) - along)
         tangents = directions[1:] + directions[:-1]
         tangents /= np.linalg.norm(tangents, axis=1, keepdims=True)
         frames = np.stack([tangents @ [[0, 1], [-1, 0]], tangents], axis=1)  # of each node: across, and along
@@ -114,12 +105,11 @@ class Catenary:
             if i:
                 stiffness[i, :, i - 1] = -frames[i] @ springs[i] @ frames[i - 1].T
                 stiffness[i - 1, :, i] = stiffness[i, :, i - 1].T
+        top_node = slice(-2, None)  # its two motions, among those of all nodes
         pull = np.zeros((len(omega), 2 * n, 1), complex)
-        pull[:, -2:, 0] = fairlead @ (frames[-1] @ springs[-1]).T
-        matrices, diagonal = (
-            np.tile(stiffness.reshape(2 * n, 2 * n), (len(omega), 1, 1)).astype(complex),
-            np.arange(2 * n),
-        )
+        pull[:, top_node, 0] = fairlead @ (frames[-1] @ springs[-1]).T
+        matrices = np.tile(stiffness.reshape(2 * n, 2 * n), (len(omega), 1, 1)).astype(complex)
+        diagonal = np.arange(2 * n)
         undamped = matrices[:, diagonal, diagonal] - omega[:, None] ** 2 * np.tile(masses, n)
         speeds = np.tile([2.0, 0.7], n) * np.sqrt(variances @ np.abs(omega * fairlead[:, 0]) ** 2)
         # A fixed number of steps keeps the result smooth in the inputs.
@@ -127,4 +117,4 @@ class Catenary:
             matrices[:, diagonal, diagonal] = undamped + 1j * omega[:, None] * np.tile(drag, n) * speeds
             motions = np.linalg.solve(matrices, pull)[..., 0]
             speeds = speeds**0.25 * (variances @ np.abs(omega[:, None] * motions) ** 2) ** 0.375
-        return axial[-1] * (fairlead - motions[:, -2:] @ frames[-1]) @ directions[-1]
+        return axial[-1] * (fairlead - motions[:, top_node] @ frames[-1]) @ directions[-1]

@@ -17,6 +17,7 @@ from rbdo.structure.floating.lines import GAUSSIAN_DRAG, Catenary, Chain
 
 MOTIONS = ("surge", "sway", "heave", "roll", "pitch", "yaw")
 OMEGA = np.geomspace(0.15, 2.4, 110)  # rad/s
+SURGE_DRAG, PITCH_DRAG, _YAW_DRAG = 3.95e5, 3.7e10, 4.08e9  # quadratic, from Robertson et al. (2014)
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Response:
 
     @property
     def names(self) -> list[str]:
-        return [*MOTIONS, *(f"tension_{number + 1}" for number in range(len(self.means) - 6))]
+        return [*MOTIONS, *(f"tension_{number + 1}" for number in range(len(self.means) - len(MOTIONS)))]
 
     def moments(self) -> dict[str, float]:
         power = self.variances[:, None] * np.abs(self.transfer) ** 2
@@ -69,16 +70,14 @@ class Platform:
 
     @cached_property
     def _restoring(self) -> Array:
-        given = self.potential.stiffness
-        return (self.hull.buoyancy_stiffness if given is None else given) + self.hull.weight_stiffness
+        buoyancy = self.hull.buoyancy_stiffness if self.potential.stiffness is None else self.potential.stiffness
+        return buoyancy + self.hull.weight_stiffness
 
     def equilibrium(self, thrust: float = 0.0, torque: float = 0.0) -> Equilibrium:
         bearings = np.radians([60, 180, 300])
         outward = np.c_[np.cos(bearings), np.sin(bearings), np.zeros(3)]
-        anchors, fairleads = (
-            self.anchor_radius * outward - [0, 0, self.depth],
-            self.fairlead_radius * outward + [0, 0, self.fairlead_height],
-        )
+        anchors = self.anchor_radius * outward - [0, 0, self.depth]
+        fairleads = self.fairlead_radius * outward + [0, 0, self.fairlead_height]
         lift = GRAVITY * (FLOATER_WATER_DENSITY * self.hull.volume - self.hull.mass[0, 0])
         load, offset = np.array([thrust, 0, lift, torque, thrust * self.hub_height, 0]), np.zeros(6)
         for _ in range(60):
@@ -86,9 +85,8 @@ class Platform:
             reaches, levers = offset[:3] + arms - anchors, lever(arms)
             spans = np.hypot(*reaches[:, :2].T)
             lines = [Catenary.of(self.chain, span, rise) for span, rise in zip(spans, reaches[:, 2], strict=True)]
-            frames = np.stack(
-                [np.c_[reaches[:, :2] / spans[:, None], np.zeros(3)], np.tile([0, 0, 1.0], (3, 1))], axis=1
-            )
+            horizontal = np.c_[reaches[:, :2] / spans[:, None], np.zeros(3)]
+            frames = np.stack([horizontal, np.tile([0, 0, 1.0], (3, 1))], axis=1)
             planes, stiffness, unbalanced = frames @ levers, np.zeros((6, 6)), load - self._restoring @ offset
             for line, frame, plane, rows, span, arm in zip(lines, frames, planes, levers, spans, arms, strict=True):
                 sideways, force = np.cross(*frame) @ rows, line.force @ frame
@@ -101,18 +99,18 @@ class Platform:
             offset = offset + step * min(1, 5 / np.abs(step[:3]).max())
         raise InputError("the platform finds no equilibrium. Check the lines' length and the thrust.")
 
-    def _added_mass(self, omega: Array) -> tuple[Array, Array]:
-        return self.potential.radiation_at(omega) or (
-            np.tile(self.hull.added_mass, (len(omega), 1, 1)),
-            np.zeros((len(omega), 6, 6)),
-        )
+    def _radiation(self, omega: Array) -> tuple[Array, Array]:
+        """The added mass and the damping at each frequency."""
+        by_strips = np.tile(self.hull.added_mass, (len(omega), 1, 1))
+        return self.potential.radiation_at(omega) or (by_strips, np.zeros_like(by_strips))
 
     def natural_periods(self, at: Equilibrium) -> dict[str, float]:
         periods = {}
         for index, name in enumerate(MOTIONS):
             omega = 0.2
             for _ in range(4):  # the added mass may depend on the frequency
-                mass = self.hull.mass + self._added_mass(np.array([omega]))[0][0]
+                (added,), _ = self._radiation(np.array([omega]))
+                mass = self.hull.mass + added
                 squares, shapes = linalg.eig(at.stiffness + self._restoring, mass)
                 energy = np.abs(shapes) ** 2 * np.diag(mass)[:, None]
                 omega = float(np.sqrt(squares[(energy[index] / energy.sum(axis=0)).argmax()].real))
@@ -124,32 +122,25 @@ class Platform:
         at: Equilibrium,
         variances: Array,
         heading_deg: float = 0.0,
-        surge_drag: float = 3.95e5,
-        pitch_drag: float = 3.7e10,
+        surge_drag: float = SURGE_DRAG,
+        pitch_drag: float = PITCH_DRAG,
         omega: Array = OMEGA,
     ) -> Response:
-        """The quadratic drags are Robertson et al.'s unless given, and act on the hull's own velocity."""
-        added, radiation = self._added_mass(omega)
+        """The quadratic drags act on the hull's own velocity."""
+        added, radiation = self._radiation(omega)
         force = self.potential.excitation_at(omega, heading_deg)
         force = self.hull.excitation(omega, np.radians(heading_deg), self.depth) if force is None else force
-        w, drag = (
-            omega[:, None, None],
-            np.array([surge_drag, surge_drag, self.hull.heave_drag, pitch_drag, pitch_drag, 4.08e9]),
-        )
+        w = omega[:, None, None]
+        drag = np.array([surge_drag, surge_drag, self.hull.heave_drag, pitch_drag, pitch_drag, _YAW_DRAG])
         undamped = at.stiffness + self._restoring - w**2 * (self.hull.mass + added) + 1j * w * radiation
         speeds = np.sqrt(variances.sum()) * np.array([0.2, 0.02, 0.1, 4e-4, 4e-3, 4e-4])
         for _ in range(10):
-            motions = np.linalg.solve(undamped + 1j * w * np.diag(GAUSSIAN_DRAG * drag * speeds), force[..., None])[
-                ..., 0
-            ]
+            impedance = undamped + 1j * w * np.diag(GAUSSIAN_DRAG * drag * speeds)
+            motions = np.linalg.solve(impedance, force[..., None]).squeeze(-1)
             speeds = speeds**0.3 * (variances @ np.abs(omega[:, None] * motions) ** 2 + 1e-30) ** 0.35
         tensions = [
             line.tension_response(omega, motions @ plane.T, variances)
             for line, plane in zip(at.lines, at.planes, strict=True)
         ]
-        return Response(
-            omega,
-            variances,
-            np.r_[at.offset, [line.tension for line in at.lines]],
-            np.column_stack([motions, *tensions]),
-        )
+        means = np.r_[at.offset, [line.tension for line in at.lines]]
+        return Response(omega, variances, means, np.column_stack([motions, *tensions]))

@@ -10,12 +10,12 @@ from scipy import integrate, stats
 from rbdo.environment.gusts import Gust, annual_maximum_gust, extreme_gust
 from rbdo.environment.turbulence import turbulence_distribution
 from rbdo.errors import InputError
-from rbdo.probability.distributions import Lognormal
+from rbdo.probability.distributions import Constant, Lognormal
 from rbdo.probability.joint import JointModel, Parametric
 from rbdo.reliability.analysis import analyse
 from rbdo.reliability.over_time import correlated_years, failures_in_years
 from rbdo.standards.factors import Situation, calibrate
-from rbdo.standards.fragility import DemandModel, Fragility, PowerLaw
+from rbdo.standards.fragility import Fragility, PowerLaw, fit_fragility
 from rbdo.standards.targets import SeismicSite, failure_by_year, target_with_reconstruction
 
 
@@ -64,7 +64,7 @@ def test_failure_over_a_life_agrees_with_monte_carlo():
 
 @given(st.floats(-12, -2), st.floats(0.05, 0.4), st.floats(1.2, 4))
 def test_the_closed_form_of_eq_2_6_equals_quadrature(slope, log_std, median):
-    hazard, curve = PowerLaw(1.0, 50, slope), Fragility(median, log_std)
+    hazard, curve = PowerLaw(1.0, slope, 50), Fragility(median, log_std)
     direct = integrate.quad(lambda u: stats.norm.pdf(u) * hazard(median * np.exp(log_std * u)), -15, 15, epsabs=0)[0]
     assert [curve.closed_form_pf(hazard), curve.pf(hazard)] == approx([direct] * 2, rel=1e-6)
     assert Fragility(curve.required_median(hazard, 1e-4), log_std).pf(hazard) == approx(1e-4)
@@ -73,7 +73,7 @@ def test_the_closed_form_of_eq_2_6_equals_quadrature(slope, log_std, median):
 def test_a_fitted_fragility_recovers_its_curve():
     rng = np.random.default_rng(1)
     hs = rng.uniform(2, 12, 4000)
-    curve = DemandModel.fit(hs, 3 * hs**2 * rng.lognormal(0, 0.2, 4000)).fragility(300)
+    curve = fit_fragility(hs, 3 * hs**2 * rng.lognormal(0, 0.2, 4000), Constant(300))
     assert (curve.median, curve.log_std) == approx((10, 0.1), rel=0.03)
 
 
