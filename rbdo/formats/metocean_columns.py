@@ -121,6 +121,7 @@ def find_columns(
     found, doubts = _named_by_user(table, chosen), list[str]()
     taken = {
         *time_columns(table),
+        station_column(table),
         *(column.name for column in chosen.values() if column),
         *(c.name for c in found.values()),
     }

@@ -68,3 +68,10 @@ def test_a_named_column_and_ambiguous_dates(write):
 def test_a_buoy_file_with_two_header_rows_and_codes(shared_data):
     record = read_record(shared_data / "metocean" / "46097h201908qc.txt")
     assert record.columns["hs"].max() < 5 and record.dropped["missing_value"] > len(record) > 700
+
+
+@pytest.mark.parametrize(("station", "n_rows"), [("007", 101), ("7", 102), ("1.1", 103), ("1.10", 104)])
+def test_a_station_that_looks_like_a_number_is_a_label(write, station, n_rows):
+    counts = {"007": 101, "7": 102, "1.1": 103, "1.10": 104}
+    rows = [f"{name},{3 + row % 9},{1 + row % 7 / 4}" for name, count in counts.items() for row in range(count)]
+    assert len(read_record(write("buoys.csv", "\n".join(["station,U10,Hm0", *rows])), station=station)) == n_rows
