@@ -119,7 +119,7 @@ def build_report(study: FatigueStudy, result: WeldReliability) -> Report:
     shown = np.linspace(0, years, 6).round().clip(1)
     rows = [
         [
-            row["year"],
+            str(row["year"]),
             f"{row['beta']:.2f}",
             number(row["pf"], 3),
             f"{row['beta_annual']:.2f}",
