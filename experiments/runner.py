@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from experiments.jobs import make_job, run_job
-from experiments.kinds import KINDS, Job
+from experiments.kinds import KINDS, Job, kind_of
 from experiments.study.file import StudySource, read_study
 from experiments.study.schema import Origin
+from experiments.study.spelling import with_labels_as_text
 from rbdo.errors import InputError, suggest
 from rbdo.progress import Callback, silent
 from tracking import RunRecord, Workspace
@@ -25,6 +26,7 @@ def prepare_keys(content: dict[str, Any], origin: Origin) -> Job:
     if not isinstance(kind, str) or kind not in KINDS:
         found = "is missing" if kind is None else f'is "{kind}", which is not a kind of study'
         raise InputError(f"{origin.label}: kind {found}. {suggest(str(kind or ''), KINDS)}")
+    content = with_labels_as_text(content, kind_of(content).schema)
     if "sweep" in content:
         from experiments.sweeps.job import SweepJob
 

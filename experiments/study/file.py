@@ -5,10 +5,12 @@ import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
+from datetime import date, time
 from pathlib import Path
 from typing import Any
 
 from experiments.study.schema import Origin
+from experiments.study.spelling import spelled, spelled_float
 from rbdo.errors import InputError, suggest
 from rbdo.formats.text import read_text
 from rbdo.formats.toml import read_toml
@@ -40,21 +42,6 @@ def find_study(name: str | os.PathLike[str]) -> Path:
     raise InputError(f'"{name}" is neither a file nor a bundled study. {suggest(str(name), bundled)}')
 
 
-def _is_label(key: str) -> bool:
-    key = key.replace('"', "").removeprefix("sweep.").removeprefix("values.")
-    return key in ("name", "tags") or key.startswith("tags.")
-
-
-def _with_labels_as_written(value: Any, written: Any, key: str = "") -> Any:
-    """`written` is the same TOML with its decimals as text, since the label 1.10 is not the number 1.1."""
-    if _is_label(key):
-        return written
-    if not isinstance(value, dict):
-        return value
-    prefix = f"{key}." if key else ""
-    return {name: _with_labels_as_written(inner, written[name], prefix + name) for name, inner in value.items()}
-
-
 def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
     """KEY=VALUE pairs, where a value is TOML or else bare text."""
     settings = {}
@@ -62,14 +49,11 @@ def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
         key, equals, text = assignment.partition("=")
         if not equals or not key.strip():
             raise InputError(f'--set {assignment} has no value. Write it as KEY=VALUE, such as "target_beta=3.7".')
-        key = key.strip()
         try:
-            value, written = (tomllib.loads(f"value = {text}", parse_float=read)["value"] for read in (float, str))
-            settings[key] = _with_labels_as_written(value, written, key)
+            value = tomllib.loads(f"value = {text}", parse_float=spelled_float)["value"]
         except (tomllib.TOMLDecodeError, RecursionError):
-            settings[key] = text
-        if _is_label(key) and type(settings[key]) is int:  # TOML would also read +7, 1_000 and 0x10
-            settings[key] = text.strip()
+            value = text
+        settings[key.strip()] = text.strip() if isinstance(value, date | time) else spelled(text.strip(), value)
     return settings
 
 
@@ -101,10 +85,10 @@ def read_study(source: StudySource, settings: Mapping[str, Any] | None = None) -
     else:
         path = find_study(source)
         label = path.stem if path.parent == _BUNDLED else str(path)
-        content, origin, name = read_toml(path), Origin(label, path.parent.resolve()), path.stem
-        content = _with_labels_as_written(content, tomllib.loads(read_text(path), parse_float=str))
+        content, origin, name = read_toml(path, spelled_float), Origin(label, path.parent.resolve()), path.stem
     for key, value in (settings or {}).items():
         assign(content, key, value)
     origin.typed = {str(value) for _, value in flatten(settings or {})}
-    content["name"] = content.get("name") or name or str(content.get("kind"))
+    if content.get("name") in (None, ""):
+        content["name"] = name or str(content.get("kind"))
     return content, origin

@@ -59,13 +59,17 @@ def _key(location: tuple[int | str, ...], content: Any, missing: bool) -> str:
     return key.lstrip(".")
 
 
+def is_table(annotation: Any) -> bool:
+    return isinstance(annotation, type) and issubclass(annotation, BaseModel | Checked)
+
+
 def _models_in(annotation: Any) -> list[type]:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel | Checked):
+    if is_table(annotation):
         return [annotation]
     return [model for argument in get_args(annotation) for model in _models_in(argument)]
 
 
-def _keys(model: type) -> dict[str, Any]:
+def keys_of(model: type) -> dict[str, Any]:
     if issubclass(model, BaseModel):
         return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
     return get_type_hints(model)
@@ -74,14 +78,14 @@ def _keys(model: type) -> dict[str, Any]:
 def _unknown_key(location: tuple[int | str, ...], schema: type[BaseModel]) -> str:
     model: type = schema
     for part in location[:-1]:
-        model = next(iter(_models_in(_keys(model).get(str(part)))), model)
+        model = next(iter(_models_in(keys_of(model).get(str(part)))), model)
     name = str(location[-1])
-    if model is not schema and name in _keys(schema):
+    if model is not schema and name in keys_of(schema):
         return " is not a key of that table. Move it above the first [table] of the file."
-    for table, annotation in _keys(model).items():
-        if any(name in _keys(inner) for inner in _models_in(annotation)):
+    for table, annotation in keys_of(model).items():
+        if any(name in keys_of(inner) for inner in _models_in(annotation)):
             return f" is not a key here. It belongs under {table}."
-    return f" is not a known key. {suggest(name, _keys(model), listed=30)}"
+    return f" is not a known key. {suggest(name, keys_of(model), listed=30)}"
 
 
 def _complaint(finding: dict[str, Any], schema: type[BaseModel]) -> str:

@@ -23,7 +23,8 @@ class TimeSeries:
     source: Array | Table  # a table converts a column when asked, so unused text does no harm
 
     def has(self, name: str) -> bool:
-        return name.casefold() in (known.casefold() for known in self.names)
+        in_table = isinstance(self.source, Table) and self.source.has(name)
+        return in_table or name.casefold() in (known.casefold() for known in self.names)
 
     def unit(self, name: str) -> str:
         return self.units[self._index(name)]
@@ -96,7 +97,7 @@ def read_series(path: Path | str, decimal_mark: DecimalMark = "auto") -> TimeSer
         factor = si_factor(table.unit(name), "time")
         if factor is None:
             raise InputError(f'{path}: time is in "{table.unit(name)}". Give it in seconds.')
-        series = TimeSeries(path, table.numbers(name) * factor, table.names, table.units, table)
+        series = TimeSeries(path, table.numbers(name) * factor, table.distinct_names, table.units, table)
     if len(series.time) < 2:
         raise InputError(f"{path} holds fewer than two time steps. Give a longer series.")
     rising = np.diff(series.time) > 0

@@ -1,6 +1,7 @@
 """The one table reader: delimited text, Excel and Parquet, as people save them."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -30,6 +31,11 @@ DecimalMark = Literal["auto", ".", ","]
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False, "": False}
 _NAME_AND_UNIT = re.compile(r"(.*?\S)[\s_]*[\[(]([^\[\]()]*)[\])]")
 _LONGEST_NAME = 1000
+_LABEL_NAME = re.compile(
+    r"(.*[_.-])?(name|label|tag|(load)?case|dlc|code|revision|version|variant|scenario)(_?(id|no\.?|nr\.?|number|#))?"
+    r"|lc|run"
+)
+_PADDED = re.compile(r"0\d+")
 
 
 def _grouped(group: str, mark: str) -> re.Pattern[str]:
@@ -46,6 +52,18 @@ def _key(name: str) -> str:
 def _split_unit(header: str) -> tuple[str, str]:
     match = _NAME_AND_UNIT.fullmatch(header)
     return (match[1], match[2].strip()) if match else (header, "")
+
+
+def _reads_back(cell: str, is_whole: bool) -> bool:
+    """Whether the cell, read as a number, would be written as it stands."""
+    try:
+        return cell == (str(int(float(cell))) if is_whole else repr(float(cell)))
+    except (ValueError, OverflowError):
+        return False
+
+
+def _loses_digits(cell: str) -> bool:
+    return cell.isdecimal() and len(cell.strip("0")) > 17
 
 
 @dataclass(frozen=True)
@@ -66,6 +84,12 @@ class Table:
     def names(self) -> list[str]:
         """The headers without their units."""
         return [_split_unit(header)[0] for header in self.headers]
+
+    @property
+    def distinct_names(self) -> list[str]:
+        """Like `names`, but columns that differ only in their unit keep it, as `x (m)` and `x (mm)`."""
+        counts = Counter(self.names)
+        return [header if counts[name] > 1 else name for name, header in zip(self.names, self.headers, strict=True)]
 
     def has(self, name: str) -> bool:
         return bool(self._matches(name))
@@ -94,6 +118,32 @@ class Table:
         """Whether most of a column's filled cells are numbers."""
         filled = [cell for cell in self.cells[self.index(name)][:2000] if cell.lower() not in EMPTY]
         return 2 * sum(bool(NUMERIC.fullmatch(cell)) for cell in filled) >= max(len(filled), 1)
+
+    def is_named_as_labels(self, name: str) -> bool:
+        """Whether its header says that it names things, as `DLC` or `Load case` does."""
+        return self._is_named_as_labels(self.index(name))
+
+    def _is_named_as_labels(self, index: int) -> bool:
+        bare, _ = _split_unit(self.headers[index])
+        return self.units[index] in ("", "-") and bool(_LABEL_NAME.fullmatch(_key(bare)))
+
+    def label_like_cell(self, name: str) -> str | None:
+        """A cell that shows that a column holds labels, whose spelling counts. A column with a unit has none."""
+        cells = [cell for cell in self.text(name) if cell]
+        if self.is_named_as_labels(name):
+            is_whole = all(cell.lstrip("-").isdecimal() for cell in cells)
+            return next((cell for cell in cells if not _reads_back(cell, is_whole)), None)
+        if self.unit(name) not in ("", "-") or name.lower().endswith("_deg"):
+            return None
+        return next((cell for cell in cells if _PADDED.fullmatch(cell) or _loses_digits(cell)), None)
+
+    def merged_cells(self, name: str) -> tuple[str, str] | None:
+        """Two cells that are one number but may be two labels, as 1.1 and 1.10."""
+        first_spelling: dict[float, str] = {}
+        for cell, number in zip(self.text(name), self.numbers(name, allow_empty=True).tolist(), strict=True):
+            if number % 1 and first_spelling.setdefault(number, cell) != cell:
+                return first_spelling[number], cell
+        return None
 
     def with_cells(self, name: str, by_row: Mapping[int, str]) -> "Table":
         cells, index = list(self.cells), self.index(name)
@@ -153,7 +203,9 @@ class Table:
         if not any("," in "".join(column) for column in self.cells):
             return "."
         proven: set[DecimalMark] = set()
-        for cell in {cell for column in self.cells for cell in column[:2000]}:
+        # The point in a load case's name is no decimal mark.
+        columns = [column for index, column in enumerate(self.cells) if not self._is_named_as_labels(index)]
+        for cell in {cell for column in columns for cell in column[:2000]}:
             if NUMERIC.fullmatch(cell):
                 if "," in cell and cell.count(",") == 1 and not _GROUPED["."].fullmatch(cell):
                     proven.add(",")

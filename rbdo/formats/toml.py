@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ MAX_BYTES, MAX_DEPTH = 20_000_000, 100
 _NUMBERS = re.compile(r"(?<=[\s,\[])[-+]?\d+\.\d+(?![.\d])")
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path, parse_float: Callable[[str], Any] = float) -> dict[str, Any]:
     if path.is_file() and path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path} is over {MAX_BYTES // 10**6} MB, the limit for a TOML file. Put its data in a table.")
     text = read_text(path)
@@ -21,7 +22,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     ):
         raise InputError(f"{path}: `{long_key[0][:40]}…` is nested more than {MAX_DEPTH} deep. Flatten it.")
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text, parse_float=parse_float)
     except RecursionError:
         raise InputError(f"{path} is nested too deeply. Flatten it.") from None
     except ValueError as error:

@@ -39,9 +39,12 @@ class Cases:
     count: int
     place: Callable[[int, str], str]
     caveats: list[str] = field(default_factory=list)
+    labels: list[str] = field(default_factory=list)  # the columns that are text, whatever they look like
 
     def row(self, index: int) -> dict[str, Any]:
-        return {name: values[index] for name, values in self.columns.items() if values[index] is not None}
+        """Whole numbers are floats too, since a case's seed follows from how its values are written."""
+        cells = {name: values[index] for name, values in self.columns.items() if values[index] is not None}
+        return {name: float(cell) if type(cell) is int else cell for name, cell in cells.items()}
 
 
 def _numbers(table: Table, name: str, allow_empty: bool) -> list[Any]:
@@ -65,37 +68,81 @@ def _turbine_column(table: Table, name: str) -> list[Any]:
     return _numbers(table, name, allow_empty=name in ("tp", "shutdown_time", "fixity_bending_stiffness"))
 
 
-def _any_column(table: Table, header: str) -> list[Any]:
-    """Numbers where most cells are, so that one mistyped cell is an error and not a label."""
-    return list(table.numbers(header).tolist()) if table.is_numeric(header) else table.text(header)
+def _are_labels(table: Table, header: str, study: CampaignStudy, turbine: bool) -> tuple[bool, str | None]:
+    """Whether a column that is none of a turbine's inputs is text, and a caveat where that is in doubt.
+
+    It is numbers where most cells are, so that one mistyped cell is an error and not a label.
+    """
+    if not table.is_numeric(header) or (turbine and not all(table.text(header))):
+        return True, None
+    if study.labels is not None:
+        return table.index(header) in map(table.index, study.labels), None
+    if cell := table.label_like_cell(header):
+        caveat = f'Column {header} is read as text, since it has "{cell}". If it holds numbers, set labels = [].'
+        return True, None if turbine or table.is_named_as_labels(header) else caveat
+    merged = table.merged_cells(header)
+    if merged is None or table.unit(header):
+        return False, None
+    if turbine or header.lower() == "id":
+        return True, None
+    return False, (
+        f"In column {header}, {merged[0]} and {merged[1]} are read as the same number. If they are names, set "
+        f'labels = ["{header}"].'
+    )
+
+
+def _other_numbers(table: Table, header: str) -> list[Any]:
+    numbers: list[float] = table.numbers(header).tolist()
+    is_counted = table.is_named_as_labels(header) and all(number.is_integer() for number in numbers)
+    return [int(number) for number in numbers] if is_counted else numbers
+
+
+def _column_name(name: str) -> str:
+    if name.lower() == "file":
+        return "file"
+    return f"input_{name}" if name in RESERVED else name
 
 
 def _from_table(study: CampaignStudy, turbine: bool) -> Cases:
     assert study.cases is not None
     table = read_table(study.cases, study.decimal_mark)
     known = {table.index(name): name for name in _TURBINE_INPUTS if turbine and table.has(name)}
+    for header in study.labels or ():
+        if table.index(header) in known:
+            raise InputError(f"labels has {header}, which is an input of the simulator. Remove it.")
     columns: dict[str, list[Any]] = {}
-    unused = []
-    for index, (header, name) in enumerate(zip(table.headers, table.names, strict=True)):
+    unused, labels, caveats = [], [], []
+    for index, (header, bare_name) in enumerate(zip(table.headers, table.distinct_names, strict=True)):
+        name = known.get(index) or _column_name(bare_name)
+        if not header or not (index in known or any(table.cells[index])):
+            continue
+        if name in columns:
+            raise InputError(f"{table.path}: column {header} and an earlier one would both be {name}. Rename one.")
         if index in known:
-            columns[known[index]] = _turbine_column(table, known[index])
-        elif header and any(table.cells[index]):
-            if turbine and not study.simulator.outputs:
-                absent = [each for each in _TURBINE_INPUTS if each not in known.values()]
-                if close := get_close_matches(name.lower(), absent, n=1, cutoff=0.75):
-                    raise InputError(f"{table.path}: column {header} is not an input. Did you mean {close[0]}?")
-                unused.append(header)
-            name = "file" if name.lower() == "file" else f"input_{name}" if name in RESERVED else name
-            labels = name == "file" or (turbine and not all(table.cells[index]))
-            columns[name] = table.text(header) if labels else _any_column(table, header)
+            columns[name] = _turbine_column(table, name)
+            continue
+        if turbine and not study.simulator.outputs:
+            absent = [each for each in _TURBINE_INPUTS if each not in known.values()]
+            if close := get_close_matches(bare_name.lower(), absent, n=1, cutoff=0.75):
+                raise InputError(f"{table.path}: column {header} is not an input. Did you mean {close[0]}?")
+            unused.append(header)
+        is_text, caveat = (True, None) if name == "file" else _are_labels(table, header, study, turbine)
+        columns[name] = table.text(header) if is_text else _other_numbers(table, header)
+        if is_text:
+            labels.append(name)
+        if caveat:
+            caveats.append(caveat)
+    if unused:
+        caveats.append(
+            f"These columns are no inputs of the simulator, and only label the results: {', '.join(unused)}."
+        )
 
     def place(row: int, name: str) -> str:
         if table.has(name):
             return table.place(row, name)
         return f"conditions.{name}" if name in study.conditions else f"{table.path}: row {table.lines[row]}: {name}"
 
-    caveats = [f"These columns are no inputs of the simulator, and only label the results: {', '.join(unused)}."]
-    return Cases(columns, len(table), place, caveats if unused else [])
+    return Cases(columns, len(table), place, caveats, labels)
 
 
 def _from_design(doe: DoeKeys, seed: int) -> Cases:
@@ -134,11 +181,11 @@ def _from_site(study: CampaignStudy) -> Cases:
     return cases
 
 
-def read_cases(study: CampaignStudy, given: Cases | None = None) -> Cases:
-    """The study's own cases or those `given`, with its [conditions]."""
+def read_cases(study: CampaignStudy, drawn: Cases | None = None) -> Cases:
+    """The study's own cases or those that another study has `drawn`, with its [conditions]."""
     turbine = study.simulator.name in ("built in", "openfast", "outputs")
-    if given:
-        cases = given
+    if drawn:
+        cases = drawn
     elif study.cases:
         cases = _from_table(study, turbine)
     elif study.doe:
@@ -168,8 +215,8 @@ def turbine_cases(study: CampaignStudy, cases: Cases) -> list[CaseKeys]:
             raise InputError(f"{source}. Add it, or give one value for all cases under [conditions].")
     checked = []
     for index in range(cases.count):
-        given = {name: value for name, value in cases.row(index).items() if name in _TURBINE_INPUTS}
-        keys, name, complaint = first_complaint(CaseKeys, given)
+        inputs = {name: value for name, value in cases.row(index).items() if name in _TURBINE_INPUTS}
+        keys, name, complaint = first_complaint(CaseKeys, inputs)
         if keys is None:
             raise InputError(f"{cases.place(index, name)}{complaint}")
         if keys.shutdown_time is not None and (keys.shutdown_time >= study.duration or keys.rotor != "operating"):

@@ -103,8 +103,9 @@ class CampaignJob(Job):
         started, scratch = time.perf_counter(), tracked.workspace.store.scratch
         simulator = self.setup.simulator(scratch / "cases")
         tasks = self._tasks(simulator, self.cases.count, self.n_seeds)
+        inputs = [name for name in self.cases.columns if name not in self.cases.labels]
         tags = {"simulator": self.study.simulator.name, "simulator.sha256": digest(simulator.fingerprint())}
-        tracked.recorder.set_tags({**tags, INPUTS_TAG: json.dumps(list(self.cases.columns))})
+        tracked.recorder.set_tags({**tags, INPUTS_TAG: json.dumps(inputs)})
         rows_of: dict[str, list[int]] = {}
         for row, task in enumerate(tasks):
             rows_of.setdefault(task.key, []).append(row)

@@ -16,16 +16,16 @@ from rbdo.formats.openfast_deck import files_of_deck
 from rbdo.probability.designs import DesignMethod
 
 MAX_SIMULATIONS = 1_000_000
+_TURBINE_SEEDS = 6
 
 
-def _range_is_uniform(given: Any) -> Any:
-    if isinstance(given, list):
-        if len(given) != 2:
-            raise ValueError(f"is {given}. Give a range as [lower, upper], or a table with a distribution.")
-        return {"distribution": "uniform", "lower": given[0], "upper": given[1]}
-    return (
-        {"distribution": "uniform", **given} if isinstance(given, dict) and set(given) == {"lower", "upper"} else given
-    )
+def _range_is_uniform(value: Any) -> Any:
+    if isinstance(value, list):
+        if len(value) != 2:
+            raise ValueError(f"is {value}. Give a range as [lower, upper], or a table with a distribution.")
+        return {"distribution": "uniform", "lower": value[0], "upper": value[1]}
+    is_range = isinstance(value, dict) and set(value) == {"lower", "upper"}
+    return {"distribution": "uniform", **value} if is_range else value
 
 
 class DoeKeys(Section):
@@ -37,12 +37,12 @@ class DoeKeys(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _inputs_may_stand_in_the_table(cls, given: Any) -> Any:
-        if not isinstance(given, dict) or "inputs" in given:
-            return given
-        inputs = {key: value for key, value in given.items() if isinstance(value, list | dict)}
-        rest = {key: value for key, value in given.items() if key not in inputs}
-        return {**rest, "inputs": inputs} if inputs else given
+    def _inputs_may_stand_in_the_table(cls, value: Any) -> Any:
+        if not isinstance(value, dict) or "inputs" in value:
+            return value
+        inputs = {key: entry for key, entry in value.items() if isinstance(entry, list | dict)}
+        rest = {key: entry for key, entry in value.items() if key not in inputs}
+        return {**rest, "inputs": inputs} if inputs else value
 
 
 class ProgramKeys(Section):
@@ -97,7 +97,7 @@ class SimulatorKeys(ProgramKeys):
 
     @field_validator("openfast_program", "turbsim_program")
     @classmethod
-    def _program_beside_the_study(cls, program: str, info: ValidationInfo) -> str:
+    def _with_its_full_path(cls, program: str, info: ValidationInfo) -> str:
         return origin_of(info).command_word(program)
 
     @model_validator(mode="after")
@@ -165,21 +165,33 @@ class SimulationStudy(ExecutionKeys, TurbineStudy):
 
 class CampaignStudy(SimulationStudy):
     cases: InputFile | None = Field(default=None, description="A table with a row for each case; or give [doe].")
+    labels: list[str] | None = Field(
+        default=None, description="The columns of cases that are text though they look like numbers; by default found."
+    )
     doe: DoeKeys | None = None
 
     @model_validator(mode="after")
-    def _has_cases(self, info: ValidationInfo) -> Self:
-        if self.simulator.openfast and self.simulator.write_structure is None:
-            self.simulator.write_structure = "structure" in origin_of(info).named_runs
-        if self.cases is None and self.doe is None and self.simulator.outputs:
-            self.cases = self.simulator.outputs / "cases.csv"
+    def _has_cases(self) -> Self:
         if self.cases and self.doe:
             raise ValueError("cases and [doe] are both given. Keep one.")
-        if self.cases is None and self.doe is None and not self.conditions:
+        has_table = self.cases or (self.simulator.outputs and not self.doe)
+        if not (has_table or self.doe or self.conditions):
             raise ValueError("cases is missing. Name a table of cases, or give a [doe] table.")
+        if self.labels and not has_table:
+            raise ValueError("labels names columns, but there is no table of cases. Remove it.")
         if self.doe and not self.doe.inputs and not self.site:
             raise ValueError("doe.inputs is missing. Give each input a range, or give a site to sample.")
         if self.simulator.outputs and (self.doe or (self.seeds or 1) > 1):
             raise ValueError("simulator.outputs reads one file for each row of cases. Remove seeds and [doe].")
-        self.seeds = self.seeds or (6 if self.simulator.name in ("built in", "openfast") else 1)
         return self
+
+    @model_validator(mode="after")
+    def _completed(self, info: ValidationInfo) -> Self:
+        """A copy with the defaults that follow from other keys."""
+        simulator, cases = self.simulator, self.cases
+        if simulator.openfast and simulator.write_structure is None:
+            simulator = simulator.model_copy(update={"write_structure": "structure" in origin_of(info).named_runs})
+        if simulator.outputs and cases is None:
+            cases = simulator.outputs / "cases.csv"
+        seeds = self.seeds or (_TURBINE_SEEDS if simulator.name in ("built in", "openfast") else 1)
+        return self.model_copy(update={"simulator": simulator, "cases": cases, "seeds": seeds})

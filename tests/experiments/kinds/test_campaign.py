@@ -5,6 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from experiments.runner import prepare
+from rbdo.errors import InputError
+
 HEADER = "wind_speed,turbulence_intensity,hs,tp,misalignment_deg\n"
 ROWS = ["8,0.16,1.2,5.7,0\n", "14,0.14,0,,0\n", "20,0.12,3,8,60\n"]
 BUILT_IN = 'kind = "campaign"\ncases = "cases.csv"\nseeds = 2\nduration = 60\n'
@@ -51,8 +54,6 @@ def test_structural_inputs_series_and_range_warnings(rbdo, write, workspace):
 
 @pytest.mark.parametrize("method", ["sobol", "halton", "latin_hypercube", "random"])
 def test_designs_follow_their_distributions(method):
-    from experiments.runner import prepare
-
     inputs = {"a": [2, 4], "b": {"distribution": "weibull", "mean": 9.0, "std": 4.0}}
     doe = {"method": method, "points": 2000, "inputs": inputs}
     columns = prepare({"kind": "campaign", "doe": doe, "simulator": {"command": [sys.executable]}}).cases.columns
@@ -84,3 +85,57 @@ def test_bad_input_gets_status_2_before_anything_runs(rbdo, write, cases, extra,
     result = rbdo("run", write("s.toml", BUILT_IN + extra))
     assert result.status == 2 and message in result.err
     assert not Path("rbdo-workspace").exists()
+
+
+def cases_of(write, table, **keys):
+    write("cases.csv", table), write("model.py", "def model(**inputs):\n    return 1")
+    return prepare({"kind": "campaign", "cases": "cases.csv", "simulator": {"python": "model.py:model"}, **keys}).cases
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "values", "warns"),
+    [
+        ("DLC", ["1.1", "1.10"], ["1.1", "1.10"], False),
+        ("Load case", ["1.10", "1.20"], ["1.10", "1.20"], False),
+        ("case_name", ["1.1", "1.2", "6.1a"], ["1.1", "1.2", "6.1a"], False),
+        ("label", ["1e3", "5"], ["1e3", "5"], False),
+        ("id", ["1.1", "1.10"], ["1.1", "1.10"], False),
+        ("position", ["007", "12"], ["007", "12"], True),
+        ("serial", ["12345678901234567891", "1"], ["12345678901234567891", "1"], True),
+        ("dlc", ["1.1", "1.2"], [1.1, 1.2], False),
+        ("y", ["1.10", "2", "2.0", "1e3"], [1.1, 2, 2, 1000], False),
+        ("y", ["1.1", "1.10"], [1.1, 1.1], True),
+        ("heading (deg)", ["030", "060"], [30, 60], False),
+    ],
+)
+def test_labels_stay_text_and_a_doubt_is_a_caveat(write, header, cells, values, warns):
+    cases = cases_of(write, f"x,{header}\n" + "".join(f"{row},{cell}\n" for row, cell in enumerate(cells)))
+    assert list(cases.columns.values())[1] == values and bool(cases.caveats) == warns
+
+
+def test_a_key_settles_which_columns_are_labels(write):
+    cases = cases_of(write, "y,hour\n1.1,07\n1.10,08\n", labels=["y"])
+    assert cases.columns == {"y": ["1.1", "1.10"], "hour": [7, 8]} and not cases.caveats
+
+
+def test_a_load_cases_name_proves_no_decimal_mark(write):
+    assert cases_of(write, "dlc;x\n1.1;0,5\n1.10;1,250\n").columns == {"dlc": ["1.1", "1.10"], "x": [0.5, 1.25]}
+
+
+def test_no_column_replaces_another(write):
+    assert cases_of(write, "x (m),x (mm),y (s)\n1,2,3\n").columns == {"x (m)": [1], "x (mm)": [2], "y": [3]}
+    with pytest.raises(InputError, match="would both be input_seed"):
+        cases_of(write, "seed,input_seed\n1,2\n")
+    write("cases.csv", "wind_speed,turbulence_intensity,hs,hs (ft),tp,lot\n8,0.1,1,9,6,1.1\n9,0.1,2,9,6,1.10\n")
+    cases = prepare({"kind": "campaign", "cases": "cases.csv"}).cases
+    assert cases.columns["hs"] == [1, 2] and cases.columns["lot"] == ["1.1", "1.10"] and "hs (ft)" in cases.caveats[0]
+
+
+def test_labels_reach_the_function_and_the_results_as_written(rbdo, write, workspace):
+    write("cases.csv", "case,dlc\n7,1.1\n8,1.10\n9,007\n"), write("model.py", "def model(dlc):\n    return len(dlc)")
+    run = rbdo(
+        "run", write("s.toml", 'kind = "campaign"\ncases = "cases.csv"\nsimulator.python = "model.py:model"'), "--json"
+    )
+    table = pd.read_csv(run.json["artifacts"]["results.csv"], dtype=str)
+    assert table[["input_case", "dlc"]].to_numpy().tolist() == [["7", "1.1"], ["8", "1.10"], ["9", "007"]]
+    assert results(run)["value"].tolist() == [3, 4, 3]

@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from rbdo.errors import InputError
+from rbdo.formats.series import read_series
 from rbdo.formats.tables import read_table
 
 CLEAN = "wind_speed,hs,name\n12.5,1.57,a\n4,0.97,b\n"
@@ -82,3 +83,10 @@ def test_any_text_gives_finite_numbers_or_a_message(write, text):
     with contextlib.suppress(InputError):
         table = read_table(write("any.csv", text))
         assert all(np.isfinite(table.numbers(header)).all() for header in table.headers)
+
+
+def test_channels_that_differ_only_in_their_unit_are_both_kept(write):
+    series = read_series(write("series.csv", "time,x (m),x (mm)\n0,1,5\n1,2,6\n"))
+    assert [series.channel(name).tolist() for name in ("x (m)", "x (mm)")] == [[1, 2], [5, 6]]
+    with pytest.raises(InputError, match="both named x"):
+        series.channel("x")
