@@ -117,6 +117,7 @@ def replay(
         fresh = Workspace(workspace.store.location, afresh=folder / "scratch")
         origin = RestoredOrigin(f"run {old.run_id[:8]}", folder / "files", workspace=fresh, allows_code=allow_code)
         origin.original_folder, origin.original_places = index.get("folder", "/"), index.get("located", {})
+        origin.replayed = None if old.kind == "sweep" else old
         origin.restore(old, index["files"])
         try:
             new = run_job(prepare_keys(_on_this_machine(keys), origin), fresh, progress, {REPLAY_OF: old.run_id})

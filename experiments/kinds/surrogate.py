@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from experiments.kinds import Estimate, Job, Kind
-from experiments.kinds.training_data import DataStudy, Rows, TrainingData
+from experiments.kinds.training_data import DataStudy, TrainingData
 from experiments.record.surrogates import log_surrogate
 from experiments.record.tracked import TrackedRun
 from experiments.report.page import Report
@@ -16,6 +16,7 @@ from rbdo.progress import Step
 from rbdo.surrogates.bases import Trend
 from rbdo.surrogates.gaussian_process import MAX_POINTS, NoiseModel, Transform
 from rbdo.surrogates.kernels import KernelName
+from rbdo.surrogates.rows import Rows
 from rbdo.surrogates.surrogate import Check, cross_validate, fit_surrogate, point_groups
 
 Auto = Literal["auto"]

@@ -2,12 +2,10 @@
 
 import json
 from collections import Counter
-from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
-import pandas as pd
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
 from experiments.campaigns.executor import Pool
@@ -15,11 +13,10 @@ from experiments.kinds.campaign.job import INPUTS_TAG, CampaignJob
 from experiments.kinds.campaign.schema import CampaignStudy
 from experiments.record.tracked import TrackedRun
 from experiments.study.schema import Origin, Study, artifact_of, existing_file, is_run_id, origin_of
-from rbdo.arrays import Array
 from rbdo.errors import InputError, suggest
 from rbdo.formats.tables import Table, read_table
 from rbdo.loads.channels import UNITS
-from rbdo.surrogates.surrogate import point_groups
+from rbdo.surrogates.rows import Rows
 
 
 def _file_or_run(name: Any, info: ValidationInfo) -> Path | str:
@@ -64,36 +61,6 @@ class DataStudy(Study):
         return self
 
 
-@dataclass(frozen=True)
-class Rows:
-    points: Array
-    outputs: Array
-    weights: Array
-
-    @property
-    def n_cases(self) -> int:
-        return int(point_groups(self.points).max()) + 1 if len(self.points) else 0
-
-    @property
-    def repeat(self) -> Array:
-        """How many earlier rows have each row's inputs."""
-        return pd.Series(self.outputs).groupby(point_groups(self.points)).cumcount().to_numpy()
-
-    def select(self, chosen: Array) -> "Rows":
-        return Rows(self.points[chosen], self.outputs[chosen], self.weights[chosen])
-
-    def shuffled(self, rng: np.random.Generator) -> "Rows":
-        """The cases in a random order, with each one's seeds together."""
-        return self.select(np.argsort(rng.permutation(self.n_cases)[point_groups(self.points)], kind="stable"))
-
-    def first(self, n_cases: int, n_seeds: int) -> "Rows":
-        return self.select((point_groups(self.points) < n_cases) & (self.repeat < n_seeds))
-
-    def averaged(self) -> "Rows":
-        groups = point_groups(self.points)
-        return replace(self.select(self.repeat == 0), outputs=np.bincount(groups, self.outputs) / np.bincount(groups))
-
-
 class TrainingData:
     """Reads and checks a study's rows. With [campaign], `training` and `validation` are None until simulated."""
 
@@ -133,9 +100,14 @@ class TrainingData:
         }
         return CampaignJob(campaign.model_copy(update=changes), self._origin)
 
-    def simulate(self, tracked: TrackedRun, pool: Pool, job: CampaignJob, n_cases: int, n_seeds: int) -> Rows:
-        results, execution = job.rows(tracked, pool, n_cases, n_seeds)
-        self.counts.update(n_calls=execution.n_calls, n_cached=execution.n_cached, n_failed=execution.n_failed)
+    def simulate(
+        self, tracked: TrackedRun, pool: Pool, job: CampaignJob, n_cases: int, n_seeds: int, *, reports: bool = True
+    ) -> Rows:
+        """Unless it `reports`, its caveats and failures are left to a later call."""
+        results, execution = job.rows(tracked, pool, n_cases, n_seeds, reports=reports)
+        self.counts.update(
+            n_calls=execution.n_calls, n_cached=execution.n_cached, n_failed=execution.n_failed if reports else 0
+        )
         if self.study.output not in results:
             raise InputError(
                 f"The simulations gave no {self.study.output}. {suggest(self.study.output, results.columns)}"

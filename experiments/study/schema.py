@@ -42,6 +42,7 @@ class Origin:
     workspace: Workspace | None = None
     located: dict[str, str] = field(default_factory=dict)  # where each path in the study led, for a replay
     named_runs: dict[str, str] = field(default_factory=dict)  # the ids of the runs that single values come from, by key
+    replayed: RunRecord | None = None  # the run that this study repeats
     run_keys: dict[str, str] = field(default_factory=dict)  # the key that named each earlier run of this job, by id
     sealed_runs: dict[str, SealedRun] = field(default_factory=dict, init=False)  # by the id or prefix that was given
 

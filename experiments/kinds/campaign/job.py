@@ -125,7 +125,9 @@ class CampaignJob(Job):
         tracked.recorder.log_metrics({"seconds": time.perf_counter() - started})
         return report, results, execution
 
-    def rows(self, parent: TrackedRun, pool: Pool, n_cases: int, n_seeds: int) -> tuple[pd.DataFrame, Execution]:
+    def rows(
+        self, parent: TrackedRun, pool: Pool, n_cases: int, n_seeds: int, *, reports: bool = True
+    ) -> tuple[pd.DataFrame, Execution]:
         """The first cases and seeds, for another study. What has to be simulated is recorded as a step of it."""
         scratch = parent.workspace.store.scratch
         simulator = self.setup.simulator(scratch / "cases")
@@ -133,8 +135,9 @@ class CampaignJob(Job):
         execution = execute(simulator, tasks, pool, scratch, parent.progress)
         parent.loaded.add(execution.provenance)
         results, outputs = self._results(tasks, execution, n_seeds)
-        for caveat in self._result_caveats(results, outputs, execution):
-            parent.warn(caveat)
+        if reports:
+            for caveat in self._result_caveats(results, outputs, execution):
+                parent.warn(caveat)
         if execution.n_calls:
             params = {"seed": self.study.seed, "cases": n_cases, "seeds": n_seeds}
             with parent.step(f"campaign of {n_cases} × {n_seeds}", "campaign", params) as child:

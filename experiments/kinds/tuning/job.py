@@ -1,26 +1,30 @@
 """Runs a tuning study and records it."""
 
-import threading
+import csv
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from experiments.campaigns.source import source_digest
+from experiments.campaigns.provenance import Provenance, current_digest
 from experiments.campaigns.tasks import digest
 from experiments.kinds import Estimate, Job
 from experiments.kinds.training_data import TrainingData
+from experiments.kinds.tuning.outcome import Outcome
 from experiments.kinds.tuning.samples import Samples
-from experiments.kinds.tuning.schema import TuningStudy
+from experiments.kinds.tuning.schema import CHOICES, TuningStudy
 from experiments.record.surrogates import log_surrogate
-from experiments.record.tracked import TrackedRun
+from experiments.record.tracked import TrackedRun, versions
 from experiments.report.page import Report
 from experiments.report.spreadsheet import to_csv
-from experiments.study.schema import Origin
+from experiments.study.schema import Origin, artifact_of
 from rbdo.progress import Step
+from rbdo.surrogates.sample_size import Design, best_design, fit_rows, learning_curve
 from rbdo.surrogates.surrogate import Check
-from tracking.audit.seal import file_digest
+from tracking import RunRecord
 
-_NO_SAY_IN_TRIALS = ("name", "tags", "site", "trials", "workers", "target_nrmse", "coverage_tolerance")
+_TRIALS = "trials.csv"
+_NO_SAY_IN_TRIALS = ("name", "tags", "site", "trials", "workers", "target_nrmse", "coverage_tolerance", "campaign")
 
 
 class TuningJob(Job):
@@ -30,120 +34,119 @@ class TuningJob(Job):
         self.data = TrainingData(study, origin)
         self.samples = Samples(study, self.data)
         self.study = study.model_copy(update={**self.data.resolved(), "search": self.samples.space()})
-        self.caveats, self.earlier_runs = self.data.caveats, self.data.earlier_runs
+        self.caveats, self.earlier_runs = [*self.data.caveats, *self.samples.caveats], self.data.earlier_runs
+        self._plan = _recorded_designs(origin.replayed) if origin.replayed else []
 
     def fingerprint(self) -> Any:
         return self.data.campaign.fingerprint() if self.study.campaign else None
 
     def estimate(self) -> Estimate:
-        points, seeds = self.study.search.points or (0, 0), self.study.search.seeds or (0, 0)
-        work = f"{self.study.trials} trials of up to {points[1]} points × {seeds[1]} seeds"
-        return (
-            Estimate(work, 0, 15 + self.study.trials * (0.5 + (points[1] / 600) ** 2))
-            if self.data.training
-            else Estimate(work, None, None)
-        )
+        points, seeds = max(self.study.search.points or [0]), max(self.study.search.seeds or [0])
+        work = f"{self.study.trials} trials of up to {points} points × {seeds} seeds"
+        if self.data.training is None:
+            return Estimate(work, None, None)
+        return Estimate(work, 0, 15 + self.study.trials * (0.5 + (points / 600) ** 2))
 
-    def _identity(self) -> str:
-        """Studies that would make the same trials share one Optuna study."""
-        keys = {
-            key: value for key, value in self.study.resolved().items() if key not in (*_NO_SAY_IN_TRIALS, "campaign")
-        }
-        files = {key: file_digest(path) for key, path in self.study.input_files().items()}
-        extra = self.study.campaign and [self.study.campaign.seed, self.fingerprint()]
-        return digest([keys | files, extra, source_digest()])[:16]
+    def _identity(self, loaded: Provenance) -> str:
+        """Studies that would make the same trials share one Optuna study. `loaded` is what the test sets read."""
+        keys = {key: value for key, value in self.study.resolved().items() if key not in _NO_SAY_IN_TRIALS}
+        files = {key: current_digest(path) for key, path in self.study.input_files().items()}
+        campaign = self.study.campaign and [self.study.campaign.seed, self.fingerprint(), sorted(loaded.files)]
+        return digest([keys | files, campaign, versions()])[:16]
 
     def run(self, tracked: TrackedRun) -> Report:
-        from experiments.kinds.tuning import report, search
-        from experiments.kinds.tuning.learning_curve import learning_curve
+        from experiments.kinds.tuning.report import build_report
+        from experiments.kinds.tuning.search import Search, settings_of
         from experiments.report.surrogates import quality_caveats
 
-        study, samples, recorded, lock = self.study, self.samples, set[int](), threading.Lock()
-        journal = tracked.workspace.store.scratch / "optuna" / f"{self._identity()}.log"
-        database = None if tracked.workspace.afresh else tracked.workspace.store.optuna_database()
-        place = {"optuna_database": database} if database else {"optuna_journal": f"optuna/{journal.name}"}
-        tracked.recorder.set_tags({**place, "optuna_study": journal.stem})
+        study, samples, store = self.study, self.samples, tracked.workspace.store
 
-        def on_trial(trial: Any) -> None:
-            with lock:
-                if trial.number not in recorded and trial.state in search.ENDED:
-                    recorded.add(trial.number)
-                    _record_trial(tracked, trial)
-                    tracked.progress(Step("Searching", len(recorded), study.trials))
+        def on_design(number: int, design: Design) -> None:
+            _record_trial(tracked, number, design)
+            tracked.progress(Step("Searching", number + 1, study.trials))
 
         with samples.opened(tracked):
-            optimiser = search.Search(study, samples, journal, database)
-            n_resumed = len(optimiser.ended())
-            optimiser.run(on_trial)
-            for trial in optimiser.ended():  # those of an earlier run, or of another process
-                on_trial(trial)
-            trials = pd.DataFrame([_row(trial) for trial in optimiser.ended()])
-            tracked.recorder.log_artifact("trials.csv", to_csv(trials))
-            if "nrmse" not in trials:
-                return Report(
-                    f"Tuning: {study.name}", f"No trial finished. The first: {trials['reason'].iloc[0]}", False
-                )
-            complete = trials.dropna(subset="nrmse")
-            meeting = complete[[search.meets_targets(study, row) for _, row in complete.iterrows()]]
-            cheapest = study.target_nrmse is not None and len(meeting)
-            best = (meeting.sort_values(["simulations", "nrmse"]) if cheapest else complete.sort_values("nrmse")).iloc[
-                0
-            ]
-            params = {key: best[key] for key in search.CHOICES}
-            winner = search.fit(study, params, samples.training(int(best["points"]), int(best["seeds"])))
-            samples.training(*complete.loc[complete["simulations"].idxmax(), ["points", "seeds"]].astype(int))
-        check = Check.of(winner, samples.final_test.points, samples.final_test.outputs, study.m)
-        scores, importances = check.scores(study.m, samples.final_test.weights), optimiser.importances()
-        curve = learning_curve(study, samples, params, tracked.progress)
-        tracked.progress(Step("Writing the report", 0))
-        tracked.recorder.set_tags({f"best.{key}": value for key, value in params.items()})
-        counts = {
-            "n_trials": len(trials),
-            "n_pruned": len(trials) - len(complete),
-            "n_resumed": n_resumed,
-            **self.data.counts,
-        }
-        sizes = {f"best.{key}": best[key] for key in ("points", "seeds", "simulations")}
-        shares = {f"importance.{key}": value for key, value in importances.items()}
-        tracked.recorder.log_metrics({**scores, "search_nrmse": best["nrmse"], **sizes, **counts, **shares})
-        tracked.recorder.log_artifact(
-            "learning_curve.csv", to_csv(curve.groupby(["points", "seeds"]).median().reset_index())
+            journal = store.scratch / "optuna" / f"{self._identity(Provenance.joined(tracked.loaded))}.log"
+            database = None if tracked.workspace.afresh else store.optuna_database()
+            place = {"optuna_database": database} if database else {"optuna_journal": f"optuna/{journal.name}"}
+            tracked.recorder.set_tags({**place, "optuna_study": journal.stem})
+            search = Search(study, samples, journal, database, self._plan)
+            search.run(on_design)
+            rows = [_row(number, design) for number, design in enumerate(search.designs)]
+            tracked.recorder.log_artifact(_TRIALS, to_csv(pd.DataFrame(rows)))
+            scored = [design for design in search.designs if design.scores]
+            if not scored:
+                verdict = f"No trial finished. The first: {search.designs[0].reason}"
+                return Report(f"Tuning: {study.name}", verdict, False)
+            best, largest = best_design(scored, study.targets), max(scored, key=lambda design: design.simulations)
+            settings = settings_of(best.choices)
+            winner = fit_rows(samples.training(best.points, best.seeds), settings, study.inputs, study.output)
+            at_hand = samples.at_hand(largest.points, largest.seeds)
+        test = samples.final_test
+        check = Check.of(winner, test.points, test.outputs, study.m)
+        assert study.search.points and study.search.seeds
+        replicates = learning_curve(
+            at_hand,
+            samples.search_test,
+            settings,
+            study.search.points,
+            study.search.seeds,
+            np.random.default_rng(study.seed),
+            slope=study.m,
+            average_seeds=study.average_seeds,
+            progress=tracked.progress,
         )
-        log_surrogate(tracked, winner)
-        for caveat in quality_caveats(check, scores, samples.final_test.n_cases):
+        scores = check.scores(study.m, test.weights)
+        outcome = Outcome(search.designs, best, winner, check, scores, pd.DataFrame(replicates), search.importances())
+        tracked.progress(Step("Writing the report", 0))
+        self._record(tracked, outcome, search.n_resumed)
+        for caveat in quality_caveats(check, scores, test.n_cases):
             tracked.warn(caveat)
-        if len(meeting) and not search.meets_targets(study, scores):
+        return build_report(study, outcome, database or str(journal))
+
+    def _record(self, tracked: TrackedRun, outcome: Outcome, n_resumed: int) -> None:
+        tracked.recorder.set_tags({f"best.{key}": value for key, value in outcome.best.choices.items()})
+        tracked.recorder.log_metrics({**outcome.metrics, "n_resumed": n_resumed, **self.data.counts})
+        medians = outcome.curve.groupby(["points", "seeds"]).median().reset_index()
+        tracked.recorder.log_artifact("learning_curve.csv", to_csv(medians))
+        log_surrogate(tracked, outcome.winner)
+        if self.study.targets.are_met_by(outcome.best.scores) and not self.study.targets.are_met_by(outcome.scores):
             tracked.warn(
                 "The winner met the targets on the search's test rows, but misses them on the final "
                 "ones. Take a larger design."
             )
-        return report.build_report(
-            study, trials, best, bool(len(meeting)), winner, check, scores, curve, importances, database or str(journal)
+
+
+def _params(design: Design) -> dict[str, Any]:
+    return {**design.choices, "points": design.points, "seeds": design.seeds}
+
+
+def _state(design: Design) -> str:
+    return "complete" if design.scores else "pruned"
+
+
+def _row(number: int, design: Design) -> dict[str, Any]:
+    head = {"trial": number, "state": _state(design), **_params(design), "simulations": design.simulations}
+    return {**head, **design.scores, "reason": design.reason}
+
+
+def _recorded_designs(record: RunRecord) -> list[Design]:
+    """Without their scores, which a replay computes again."""
+    if _TRIALS not in record.artifacts:
+        return []
+    with artifact_of(record, _TRIALS).open(encoding="utf-8", newline="") as file:
+        return [
+            Design({key: row[key] for key in CHOICES}, int(row["points"]), int(row["seeds"]), {}, row["reason"])
+            for row in csv.DictReader(file)
+        ]
+
+
+def _record_trial(parent: TrackedRun, number: int, design: Design) -> None:
+    with parent.step(f"trial {number}", "surrogate", _params(design)) as child:
+        child.recorder.set_tags({"trial_state": _state(design)})
+        child.recorder.log_metrics({**design.scores, "simulations": design.simulations})
+        verdict = (
+            f"NRMSE {design.nrmse:.2%} on the search's test rows." if design.scores else f"Pruned. {design.reason}"
         )
-
-
-def _row(trial: Any) -> dict[str, Any]:
-    attributes, params = trial.user_attrs, trial.params
-    head = {
-        "trial": trial.number,
-        "state": trial.state.name.lower(),
-        **params,
-        "simulations": params["points"] * params["seeds"],
-    }
-    return {**head, **attributes.get("scores", {}), "reason": attributes.get("reason", "")}
-
-
-def _record_trial(parent: TrackedRun, trial: Any) -> None:
-    row, scores = _row(trial), trial.user_attrs.get("scores", {})
-    with parent.step(f"trial {trial.number}", "surrogate", trial.params) as child:
-        child.recorder.set_tags({"trial_state": row["state"]})
-        child.recorder.log_metrics({**scores, "simulations": row["simulations"]})
-        verdict = f"NRMSE {scores['nrmse']:.2%} on the search's test rows." if scores else f"Pruned. {row['reason']}"
-        child.finish(
-            Report(
-                f"{parent.study.name}: trial {trial.number}",
-                verdict,
-                True,
-                {k: str(v) for k, v in trial.params.items()},
-            )
-        )
+        headline = {key: str(value) for key, value in _params(design).items()}
+        child.finish(Report(f"{parent.study.name}: trial {number}", verdict, True, headline))

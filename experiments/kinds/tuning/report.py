@@ -1,42 +1,40 @@
 """The report of a tuning study."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 import pandas as pd
 from matplotlib.ticker import LogLocator
 
-from experiments.kinds.tuning.schema import TuningStudy
-from experiments.kinds.tuning.search import CHOICES
+from experiments.kinds.tuning.outcome import Outcome
+from experiments.kinds.tuning.schema import CHOICES, TuningStudy
 from experiments.report.page import Block, Figure, Report, Section, Table
 from experiments.report.plotting import plot
 from experiments.report.surrogates import headline, model_sections, scatter_sentence
 from rbdo.plotting import BLUE, GREY, ORANGE, RED
-from rbdo.surrogates.surrogate import Check, Surrogate
+from rbdo.surrogates.sample_size import Design, pareto_front
 
 
-def _front(trials: pd.DataFrame) -> pd.DataFrame:
-    ranked = trials.dropna(subset="nrmse").sort_values(["simulations", "nrmse"])
-    return ranked[ranked["nrmse"] < ranked["nrmse"].cummin().shift(fill_value=float("inf"))]
+def _costs_and_errors(designs: Sequence[Design]) -> tuple[list[int], list[float]]:
+    return [design.simulations for design in designs], [100 * design.nrmse for design in designs]
 
 
-def _search_figure(
-    study: TuningStudy, trials: pd.DataFrame, best: pd.Series, importances: Mapping[str, float]
-) -> Figure:
+def _search_figure(study: TuningStudy, outcome: Outcome) -> Figure:
+    importances, front = outcome.importances, pareto_front(outcome.scored)
     with plot(2, height=3.6, width_ratios=(2, 1)) as page:
         errors, shares = page.axes
-        front = _front(trials)
-        errors.scatter(trials["simulations"], 100 * trials["nrmse"], color=GREY, s=14, label="trials")
-        errors.step(front["simulations"], 100 * front["nrmse"], ".-", where="post", color=BLUE, label="front")
-        errors.plot(best["simulations"], 100 * best["nrmse"], "*", color=ORANGE, ms=14, label="winner")
+        errors.scatter(*_costs_and_errors(outcome.scored), color=GREY, s=14, label="trials")
+        errors.step(*_costs_and_errors(front), ".-", where="post", color=BLUE, label="front")
+        errors.plot(*_costs_and_errors([outcome.best]), "*", color=ORANGE, ms=14, label="winner")
         if study.target_nrmse:
             errors.axhline(100 * study.target_nrmse, color=RED, ls="--", lw=1, label="target")
         errors.set(xscale="log", xlabel="Simulations", ylabel="NRMSE [%]")
-        errors.set_ylim(top=min(errors.get_ylim()[1], 300 * front["nrmse"].max()))
+        errors.set_ylim(top=min(errors.get_ylim()[1], 300 * max(design.nrmse for design in front)))
         errors.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         errors.xaxis.set_major_formatter("{x:g}")
         errors.minorticks_off()
         errors.legend()
-        shares.barh(list(importances)[::-1], [100 * value for value in importances.values()][::-1], color=BLUE)
+        shares.barh(list(importances), [100 * share for share in importances.values()], color=BLUE)
+        shares.invert_yaxis()
         shares.set(xlabel="Importance for the error [%]")
         return page.figure(
             "search", "Error on the search's test rows against cost, and each setting's importance by PED-ANOVA."
@@ -61,52 +59,54 @@ def _curve_figure(curve: pd.DataFrame) -> Figure:
         )
 
 
-def build_report(
-    study: TuningStudy,
-    trials: pd.DataFrame,
-    best: pd.Series,
-    met: bool,
-    winner: Surrogate,
-    check: Check,
-    scores: Mapping[str, float],
-    curve: pd.DataFrame,
-    importances: Mapping[str, float],
-    storage: str,
-) -> Report:
-    design = f"{best['points']} points × {best['seeds']} seed(s), with " + ", ".join(
-        f"{key} {best[key]}" for key in CHOICES
-    )
-    lead = (
-        "The most accurate trial has"
-        if study.target_nrmse is None
-        else f"The cheapest design for an NRMSE of {study.target_nrmse:.2%} has"
-    )
-    if not met:
+def _verdict(study: TuningStudy, outcome: Outcome) -> str:
+    best = outcome.best
+    if study.target_nrmse is None:
+        lead = "The most accurate trial has"
+    elif study.targets.are_met_by(best.scores):
+        lead = f"The cheapest design for an NRMSE of {study.target_nrmse:.2%} has"
+    else:
         lead = (
-            f"No trial meets an NRMSE of {study.target_nrmse or 0:.2%} with its coverages within "
+            f"No trial meets an NRMSE of {study.target_nrmse:.2%} with its coverages within "
             f"{study.coverage_tolerance:g}. The most accurate has"
         )
-    verdict = (
-        f"{lead} {design}. On rows that the search never used, its NRMSE is {scores['nrmse']:.2%}. "
-        f"{scatter_sentence(scores)}"
+    choices = ", ".join(f"{key} {value}" for key, value in best.choices.items())
+    return (
+        f"{lead} {best.points} points × {best.seeds} seed(s), with {choices}. On rows that the search never used, its "
+        f"NRMSE is {outcome.scores['nrmse']:.2%}. {scatter_sentence(outcome.scores)}"
     )
-    front, columns = _front(trials), ["trial", *CHOICES, "points", "seeds"]
+
+
+def _front_table(outcome: Outcome) -> Table:
+    front = pareto_front(outcome.scored)
     rows = [
-        [*row[columns], f"{row['nrmse']:.2%}", f"{row['coverage_50']:.2f}", f"{row['coverage_95']:.2f}"]
-        for _, row in front.iterrows()
+        [
+            outcome.designs.index(design),
+            *design.choices.values(),
+            design.points,
+            design.seeds,
+            f"{design.nrmse:.2%}",
+            f"{design.scores['coverage_50']:.2f}",
+            f"{design.scores['coverage_95']:.2f}",
+        ]
+        for design in front
     ]
-    marked = [index for index, number in enumerate(front["trial"]) if number == best["trial"]]
+    columns = ["trial", *CHOICES, "points", "seeds", "NRMSE", "50% coverage", "95% coverage"]
+    marked = [row for row, design in enumerate(front) if design is outcome.best]
+    return Table(columns, rows, "The front. trials.csv has all trials.", marked)
+
+
+def build_report(study: TuningStudy, outcome: Outcome, storage: str) -> Report:
     search: list[Block] = [
-        _search_figure(study, trials, best, importances),
-        Table(
-            [*columns, "NRMSE", "50% coverage", "95% coverage"], rows, "The front. trials.csv has all trials.", marked
-        ),
-        f"{len(trials)} trials, of which {(trials['state'] == 'pruned').sum()} were pruned. To browse "
-        f"them: optuna-dashboard {storage}",
+        _search_figure(study, outcome),
+        _front_table(outcome),
+        f"{len(outcome.designs)} trials, of which {outcome.n_pruned} were pruned. To browse them: "
+        f"optuna-dashboard {storage}",
     ]
     sections = [
         Section("Search", search),
-        Section("Learning curve", [_curve_figure(curve)]),
-        *model_sections(winner, check),
+        Section("Learning curve", [_curve_figure(outcome.curve)]),
+        *model_sections(outcome.winner, outcome.check),
     ]
-    return Report(f"Tuning: {study.name}", verdict, met, headline(scores), sections)
+    is_met = study.targets.are_met_by(outcome.best.scores)
+    return Report(f"Tuning: {study.name}", _verdict(study, outcome), is_met, headline(outcome.scores), sections)

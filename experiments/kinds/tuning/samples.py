@@ -1,92 +1,89 @@
-"""The three sets of rows of a tuning: nested training sets, the search's test set, and a final one."""
+"""The rows of a tuning, from a table or from a simulator on demand."""
 
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
-from experiments.kinds.training_data import Rows, TrainingData
+from experiments.kinds.training_data import TrainingData
 from experiments.kinds.tuning.schema import SearchKeys, TuningStudy
 from experiments.record.tracked import TrackedRun
 from rbdo.errors import InputError
-from rbdo.surrogates.surrogate import point_groups
-
-_FEWEST_CASES, _USUAL_MOST_POINTS, _MOST_TEST_CASES = 30, 600, 1000
+from rbdo.surrogates.rows import Rows
+from rbdo.surrogates.sample_size import FEWEST_POINTS, split_rows, usual_points
 
 
 class Samples:
-    """No case is in two sets. `known` are the training rows that there are so far."""
+    """Nested training sets, the search's test set and a final one. No case is in two of the three."""
 
     search_test: Rows
     final_test: Rows
 
     def __init__(self, study: TuningStudy, data: TrainingData) -> None:
-        self.study, self.data, self._lock, self._reach = study, data, threading.Lock(), (0, 0)
+        self.study, self.data, self.caveats = study, data, list[str]()
+        self._lock, self._table = threading.Lock(), None
         if data.training is None:
             assert study.campaign is not None and study.campaign.doe is not None
             if study.campaign.doe.method == "latin_hypercube":
                 raise InputError(
                     'campaign.doe.method is "latin_hypercube", whose larger designs hold no smaller one. Use "sobol".'
                 )
-            most = study.search.points[1] if study.search.points else data.campaign.cases.count
-            self.available = max(most, 10), study.search.seeds[1] if study.search.seeds else data.campaign.n_seeds
+            self.most_points = max(study.search.points or (data.campaign.cases.count, FEWEST_POINTS))
+            self.most_seeds = max(study.search.seeds or (data.campaign.n_seeds,))
             return
-        rows = data.training.shuffled(np.random.default_rng(study.seed))
-        if rows.n_cases < _FEWEST_CASES:
-            raise InputError(
-                f"There are too few rows to tune on: {rows.n_cases} with distinct inputs. Give {_FEWEST_CASES} or more."
-            )
-        groups, n_test = point_groups(rows.points), min(rows.n_cases // 5, _MOST_TEST_CASES)
-        self.search_test = self._scored(rows.select(groups < n_test))
-        self.final_test = self._scored(data.validation or rows.select((groups >= n_test) & (groups < 2 * n_test)))
-        self.known = rows.select(groups >= (n_test if data.validation else 2 * n_test))
-        self.available = self.known.n_cases, int(np.median(np.bincount(point_groups(self.known.points))))
+        split = split_rows(data.training, np.random.default_rng(study.seed), data.validation)
+        if data.validation and (n_seen := len(data.validation.outputs) - len(split.final_test.outputs)):
+            self.caveats.append(f"{n_seen} rows of validation have the inputs of training rows, and are not scored.")
+        self._table, self.most_points, self.most_seeds = split.training, split.training.n_cases, split.training.n_seeds
+        self.search_test, self.final_test = self._as_fitted(split.search_test), self._as_fitted(split.final_test)
 
     def space(self) -> SearchKeys:
         """The study's search, within what the data allow."""
-        search, (n_points, n_seeds) = self.study.search, self.available
-        for key, most in (("points", n_points), ("seeds", n_seeds)):
-            if (pair := getattr(search, key)) and pair[1] > most:
+        search = self.study.search
+        for key, span, most in (("points", search.points, self.most_points), ("seeds", search.seeds, self.most_seeds)):
+            if span and max(span) > most:
                 raise InputError(
-                    f"search.{key} reaches {pair[1]}, but the data have {most} besides the test sets. Lower it."
+                    f"search.{key} reaches {max(span)}, but the data have {most} besides the test sets. Lower it."
                 )
-        most = min(n_points, _USUAL_MOST_POINTS)
-        changes: dict = {"points": search.points or (max(most // 12, 10), most), "seeds": search.seeds or (1, n_seeds)}
+        seeds = search.seeds or (1, self.most_seeds)
+        changes: dict[str, Any] = {"points": search.points or usual_points(self.most_points), "seeds": seeds}
         if self.data.training and (self.data.training.outputs <= 0).any():
-            changes["transform"] = [each for each in search.transform if each != "log"]
+            changes["transform"] = [transform for transform in search.transform if transform != "log"]
             if not changes["transform"]:
                 raise InputError(
                     f'search.transform has only "log", but {self.study.output} is zero or negative in some rows.'
                 )
-        if changes["seeds"][1] == 1 or self.study.average_seeds:
-            changes["noise"] = [each for each in search.noise if each != "repeats"] or ["fitted"]
+        if max(seeds) == 1 or self.study.average_seeds:
+            changes["noise"] = [noise for noise in search.noise if noise != "repeats"] or ["fitted"]
         return search.model_copy(update=changes)
 
     @contextmanager
     def opened(self, tracked: TrackedRun) -> Iterator[None]:
-        data, study = self.data, self.study
-        if data.training is not None:
+        data, n = self.data, self.study.validation_points
+        if self._table is not None:
             yield
             return
-        self._tracked, self._job, n = tracked, data.design(0, self.available[0]), study.validation_points
+        self._tracked, self._job = tracked, data.design(0, self.most_points)
         with self._job.study.pool(self._job.setup.usual_timeout) as self._pool:
-            seeds = self.available[1] if study.average_seeds else min(self.available[1], 2)
-            self.search_test = self._scored(data.simulate(tracked, self._pool, data.design(1, n), n, seeds))
-            self.final_test = self._scored(
-                data.validation or data.simulate(tracked, self._pool, data.design(2, n), n, seeds)
-            )
+            seeds = self.most_seeds if self.study.average_seeds else min(self.most_seeds, 2)
+            self.search_test = self._as_fitted(data.simulate(tracked, self._pool, data.design(1, n), n, seeds))
+            final_test = data.validation or data.simulate(tracked, self._pool, data.design(2, n), n, seeds)
+            self.final_test = self._as_fitted(final_test)
             yield
 
     def training(self, n_points: int, n_seeds: int) -> Rows:
-        """Asks the simulator for what is missing, through the cache."""
-        if self.data.training is not None:
-            return self._scored(self.known.first(n_points, n_seeds))
+        """A trial's rows. Their caveats are left to `at_hand`, since a resumed search skips its earlier trials."""
+        if self._table is not None:
+            return self._as_fitted(self._table.first(n_points, n_seeds))
         with self._lock:
-            rows = self.data.simulate(self._tracked, self._pool, self._job, n_points, n_seeds)
-            if n_points * n_seeds >= self._reach[0] * self._reach[1]:
-                self.known, self._reach = rows, (n_points, n_seeds)
-        return self._scored(rows)
+            rows = self.data.simulate(self._tracked, self._pool, self._job, n_points, n_seeds, reports=False)
+        return self._as_fitted(rows)
 
-    def _scored(self, rows: Rows) -> Rows:
+    def at_hand(self, n_points: int, n_seeds: int) -> Rows:
+        """All training rows of a table, or a simulator's up to that size."""
+        return self._table or self.data.simulate(self._tracked, self._pool, self._job, n_points, n_seeds)
+
+    def _as_fitted(self, rows: Rows) -> Rows:
         return rows.averaged() if self.study.average_seeds else rows

@@ -5,12 +5,15 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from experiments.kinds.training_data import DataStudy
-from experiments.study.schema import Fraction, Section
+from experiments.study.schema import Fraction, Section, setting
 from rbdo.surrogates.bases import Trend
 from rbdo.surrogates.gaussian_process import MAX_POINTS, NoiseModel, Transform
 from rbdo.surrogates.kernels import KernelName
+from rbdo.surrogates.sample_size import FEWEST_POINTS, Targets
 
-Points = Annotated[int, Field(ge=10, le=MAX_POINTS)]
+CHOICES = ("kernel", "trend", "transform", "noise")
+
+Points = Annotated[int, Field(ge=FEWEST_POINTS, le=MAX_POINTS)]
 Seeds = Annotated[int, Field(ge=1)]
 
 
@@ -39,16 +42,18 @@ class TuningStudy(DataStudy):
     objective: Literal["error", "front"] | None = Field(
         default=None, description='"front" where there is a target_nrmse.'
     )
-    target_nrmse: Fraction | None = Field(default=None, description="Find the cheapest design that meets it.")
-    coverage_tolerance: Fraction = Field(
-        default=0.1, description="By which that design's coverages may miss their levels."
-    )
+    target_nrmse: Fraction | None = setting(Targets, "nrmse")
+    coverage_tolerance: Fraction = setting(Targets, "coverage_tolerance")
     workers: int = Field(
-        default=1, ge=1, le=64, description="Trials at a time. With more than one, the search is not repeatable."
+        default=1, ge=1, le=64, description="Trials at a time. With more than one, the search depends on timing."
     )
     search: SearchKeys = SearchKeys()
 
     @model_validator(mode="after")
     def _objective_follows_the_target(self) -> Self:
-        self.objective = self.objective or ("error" if self.target_nrmse is None else "front")
-        return self
+        usual = "error" if self.target_nrmse is None else "front"
+        return self.model_copy(update={"objective": self.objective or usual})
+
+    @property
+    def targets(self) -> Targets:
+        return Targets(self.target_nrmse, self.coverage_tolerance)

@@ -1,0 +1,168 @@
+"""How many cases and seeds a surrogate needs: test sets, targets, and the learning curve."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from rbdo.errors import InputError
+from rbdo.progress import Callback, Step, silent
+from rbdo.settings import Checked, Fraction
+from rbdo.surrogates.rows import Rows
+from rbdo.surrogates.scores import COVERAGE_LEVELS
+from rbdo.surrogates.surrogate import Check, Surrogate, fit_surrogate, point_groups
+
+FEWEST_POINTS = 10
+_FEWEST_CASES, _USUAL_MOST_POINTS, _MOST_TEST_CASES = 30, 600, 1000
+_N_POINT_COUNTS, _N_SEED_COUNTS, _N_DRAWS, _N_RESAMPLES = 5, 3, 5, 40
+
+
+@dataclass(frozen=True)
+class Split:
+    """No case is in two sets. `search_test` chooses among designs, and `final_test` scores the chosen one once."""
+
+    training: Rows
+    search_test: Rows
+    final_test: Rows
+
+
+def split_rows(rows: Rows, rng: np.random.Generator, final_test: Rows | None = None) -> Split:
+    """Each test set gets a fifth of the cases. A `final_test` of its own loses the cases that `rows` have too."""
+    rows = rows.shuffled(rng)
+    if rows.n_cases < _FEWEST_CASES:
+        raise InputError(
+            f"There are too few rows to tune on: {rows.n_cases} with distinct inputs. Give {_FEWEST_CASES} or more."
+        )
+    groups, n_test = point_groups(rows.points), min(rows.n_cases // 5, _MOST_TEST_CASES)
+    search_test = rows.select(groups < n_test)
+    if final_test is None:
+        return Split(rows.select(groups >= 2 * n_test), search_test, rows.select(groups // n_test == 1))
+    is_new = point_groups(np.vstack([rows.points, final_test.points]))[len(rows.points) :] >= rows.n_cases
+    if not is_new.any():
+        raise InputError("Every row of validation has the inputs of a training row. Give other cases, or leave it out.")
+    return Split(rows.select(groups >= n_test), search_test, final_test.select(is_new))
+
+
+def usual_points(available: int) -> tuple[int, int]:
+    """The fewest and the most training points that are worth trying."""
+    most = min(available, _USUAL_MOST_POINTS)
+    return max(most // 12, FEWEST_POINTS), most
+
+
+def fit_rows(rows: Rows, settings: Mapping[str, Any], inputs: Sequence[str] = (), output: str = "y") -> Surrogate:
+    """With one seed there are no repeats to take the noise from, so it is fitted."""
+    if settings.get("noise") == "repeats" and not rows.repeat.any():
+        settings = {**settings, "noise": "fitted"}
+    return fit_surrogate(rows.points, rows.outputs, settings, inputs, output)
+
+
+@dataclass(frozen=True)
+class Targets(Checked):
+    """What a surrogate must reach.
+
+    Parameters
+    ----------
+    nrmse : find the cheapest design that meets it
+    coverage_tolerance : by which that design's coverages may miss their levels
+    """
+
+    nrmse: Fraction | None = None
+    coverage_tolerance: Fraction = 0.1
+
+    def are_met_by(self, scores: Mapping[str, float]) -> bool:
+        if self.nrmse is None:
+            return True
+        misses = [abs(scores[f"coverage_{level}"] - level / 100) for level in COVERAGE_LEVELS]
+        return scores["nrmse"] <= self.nrmse and max(misses) <= self.coverage_tolerance
+
+
+@dataclass(frozen=True)
+class Design:
+    """A surrogate's settings and the size of its training set. One that was not scored has a `reason`."""
+
+    choices: Mapping[str, str]
+    points: int
+    seeds: int
+    scores: Mapping[str, float]
+    reason: str = ""
+
+    @property
+    def simulations(self) -> int:
+        return self.points * self.seeds
+
+    @property
+    def nrmse(self) -> float:
+        return self.scores["nrmse"]
+
+
+def _by_cost(designs: Sequence[Design]) -> list[Design]:
+    return sorted(designs, key=lambda design: (design.simulations, design.nrmse))
+
+
+def best_design(scored: Sequence[Design], targets: Targets) -> Design:
+    """The cheapest that meets the targets; without one, or without targets, the most accurate."""
+    meeting = [design for design in _by_cost(scored) if targets.are_met_by(design.scores)]
+    if meeting and targets.nrmse is not None:
+        return meeting[0]
+    return min(scored, key=lambda design: design.nrmse)
+
+
+def pareto_front(scored: Sequence[Design]) -> list[Design]:
+    """Those that are more accurate than every cheaper one, from the cheapest."""
+    front: list[Design] = []
+    for design in _by_cost(scored):
+        if not front or design.nrmse < front[-1].nrmse:
+            front.append(design)
+    return front
+
+
+def _counts(span: tuple[int, int], available: int, n: int) -> list[int]:
+    most = min(span[1], available)
+    return sorted(set(np.geomspace(min(span[0], most), most, n).round().astype(int).tolist()))
+
+
+def learning_curve(
+    training: Rows,
+    test: Rows,
+    settings: Mapping[str, Any],
+    points: tuple[int, int],
+    seeds: tuple[int, int],
+    rng: np.random.Generator,
+    *,
+    slope: float = 4.0,
+    average_seeds: bool = False,
+    progress: Callback = silent,
+) -> list[dict[str, float]]:
+    """A surrogate's scores against the numbers of its training points and seeds.
+
+    Parameters
+    ----------
+    training, test : rows with no case in common
+    settings : those of `fit_surrogate`
+    points, seeds : the fewest and the most to try
+    slope : the S-N slope of the damage ratio [-]
+    average_seeds : whether to fit each case's mean
+
+    Returns
+    -------
+    `points`, `seeds` and the scores of each bootstrap replicate: a new draw of training cases and seeds, and a
+    resample of the test cases.
+    """
+    point_counts = _counts(points, training.n_cases, _N_POINT_COUNTS)
+    seed_counts = _counts(seeds, int(training.repeat.max()) + 1, _N_SEED_COUNTS)
+    groups = point_groups(test.points)
+    rows_of_case = [np.flatnonzero(groups == case) for case in range(test.n_cases)]
+    weights = test.weights + 1e-300  # a resample may hold only cases of no weight
+    plan, replicates = list(product(point_counts, seed_counts, range(_N_DRAWS))), []
+    for done, (n_points, n_seeds, _) in enumerate(plan):
+        progress(Step("Learning curve", done, len(plan)))
+        rows = training.select(rng.permutation(len(training.outputs))).first(n_points, n_seeds)
+        surrogate = fit_rows(rows.averaged() if average_seeds else rows, settings)
+        check = Check.of(surrogate, test.points, test.outputs, slope)
+        for _ in range(_N_RESAMPLES):
+            chosen = np.concatenate([rows_of_case[case] for case in rng.integers(test.n_cases, size=test.n_cases)])
+            scores = check.rows(chosen).scores(slope, weights[chosen])
+            replicates.append({"points": n_points, "seeds": n_seeds, **scores})
+    return replicates
