@@ -210,7 +210,7 @@ class PythonSimulator(Simulator):
         dropped = [name for name in self.input_names if name not in taken]
         if not dropped:
             return []
-        caveat = f"{self.model} does not take these inputs, which only label the results: {', '.join(dropped)}."
+        caveat = f"{self.model} does not take these inputs, so they do not change its results: {', '.join(dropped)}."
         return [f"{caveat} It keeps its default for {', '.join(defaulted)}." if defaulted else caveat]
 
     @cached_property

@@ -106,7 +106,8 @@ class UserReads:
         whole = os.path.abspath(path)
         if path in self._written or path in self._code or whole.startswith(_SYSTEM_FOLDERS) or is_installed(whole):
             return False
-        if any(part.startswith(".") and part not in Path(self._script).parts for part in Path(whole).parts):
+        own_parts = set(Path(whole).parts) - set(Path(self._script).parts)
+        if any(part.startswith(".") or part == "__pycache__" for part in own_parts):
             return False  # a library's settings and caches
         is_programs_output = self.starts_programs and os.stat(path).st_mtime_ns > self._entered - _CLOCK_LAG_NS
         return not is_programs_output

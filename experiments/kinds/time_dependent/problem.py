@@ -40,6 +40,8 @@ def _states(study: TimeDependentStudy) -> tuple[dict[str, Array], Array]:
     if isinstance(study.states, Path):
         table = read_table(study.states, study.decimal_mark)
         columns = {name.lower(): table.numbers(header) for name, header in zip(table.names, table.headers, strict=True)}
+        if len(columns) < len(table.headers):
+            raise InputError(f"{table.path} has columns that differ only in their unit or letter case. Rename one.")
     else:
         columns = {name: np.array(values, float) for name, values in study.states.items()}
     if "probability" not in columns:

@@ -218,13 +218,14 @@ def test_an_input_that_the_function_does_not_take_is_never_dropped_in_silence(wr
     with pytest.raises(InputError, match="takes gamma, but the study has Gamma"):
         prepare(campaign(x=1, Gamma=2))
     assert prepare(campaign(x=1, gama=2)).caveats == [
-        "model.py:model does not take these inputs, which only label the results: gama. It keeps its default for gamma."
+        "model.py:model does not take these inputs, so they do not change its results: gama. It keeps its default for "
+        "gamma."
     ]
     write("model.py", "import functools\n@functools.cache\n" + model.read_text())
     with pytest.raises(InputError, match="takes gamma, but the study has Gamma"):
         PythonSimulator(PythonModel.read(model, "model"), ["x", "Gamma"]).start()
     result = PythonSimulator(PythonModel.read(model, "model"), ["x", "y"]).simulate(Task("", {"x": 2, "y": 0}, 1))
-    assert result.values == {"value": 6.6} and "label the results: y" in next(iter(result.provenance.caveats))
+    assert result.values == {"value": 6.6} and "change its results: y" in next(iter(result.provenance.caveats))
 
 
 def test_nor_is_a_variable_of_a_limit_state(write, workspace):
