@@ -18,7 +18,7 @@ from experiments.record.loaded import changed_caveat
 from experiments.record.tracked import TrackedRun, study_tags
 from experiments.study.schema import Origin
 from experiments.study.validation import validate
-from rbdo.errors import InputError
+from rbdo.errors import BadValue, InputError
 from rbdo.progress import Callback, Step, silent
 from tracking import RunRecord, Workspace
 from tracking.audit.seal import file_digest
@@ -62,6 +62,8 @@ def make_job(content: dict[str, Any], origin: Origin) -> Job:
     study = validate(kind.schema, deepcopy(content), origin)
     try:
         job = kind.prepare(study, origin)
+    except BadValue as error:  # a setting of the library, which has the name of its key
+        raise InputError(f"{origin.label}: {error.place}") from None
     except InputError as error:
         raise InputError("\n".join(f"{origin.label}: {line}" for line in str(error).split("\n"))) from None
     job.stamps = {path: file_stamp(path) for path in job.input_files().values()}

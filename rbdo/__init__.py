@@ -1,7 +1,111 @@
-"""The engineering of wind-rbdo: arrays and dataclasses in, results out. SI units throughout."""
+"""The engineering of wind-rbdo: checked values in, results out, in SI units. It keeps no record and needs no MLflow.
+
+```python
+import rbdo
+
+turbine, site, soil = rbdo.Turbine.load("nrel-5mw"), rbdo.Site.load("south-brittany"), rbdo.Soil.load("oc3-sand")
+sized = rbdo.size(turbine, site, soil, target_beta=3.3)
+```
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from rbdo.compiled import ensure_numba_cache
 
+if TYPE_CHECKING:
+    from rbdo.design.monopile.basis import (
+        Bounds,
+        DesignBasis,
+        Fatigue,
+        Geometry,
+        PartialFactors,
+        Solver,
+        Ultimate,
+        Verification,
+        Waves,
+    )
+    from rbdo.design.monopile.jobs import assess, size
+    from rbdo.design.monopile.result import MonopileResult
+    from rbdo.environment.site import Site
+    from rbdo.environment.waves import Sea
+    from rbdo.environment.wind import Wind
+    from rbdo.errors import InputError, NoValidAnswer
+    from rbdo.loads.channels import Simulation
+    from rbdo.loads.simulation import Case, simulate
+    from rbdo.soil.curves import Layer
+    from rbdo.soil.profile import Soil
+    from rbdo.structure.monopile import Monopile
+    from rbdo.structure.steel import Steel
+    from rbdo.turbine.definition import Turbine
+
 __version__ = "0.1.0"
 
+__all__ = [
+    "Bounds",
+    "Case",
+    "DesignBasis",
+    "Fatigue",
+    "Geometry",
+    "InputError",
+    "Layer",
+    "Monopile",
+    "MonopileResult",
+    "NoValidAnswer",
+    "PartialFactors",
+    "Sea",
+    "Simulation",
+    "Site",
+    "Soil",
+    "Solver",
+    "Steel",
+    "Turbine",
+    "Ultimate",
+    "Verification",
+    "Waves",
+    "Wind",
+    "assess",
+    "simulate",
+    "size",
+]
+
+_HOMES = {
+    "rbdo.design.monopile.basis": [
+        "Bounds",
+        "DesignBasis",
+        "Fatigue",
+        "Geometry",
+        "PartialFactors",
+        "Solver",
+        "Ultimate",
+        "Verification",
+        "Waves",
+    ],
+    "rbdo.design.monopile.jobs": ["assess", "size"],
+    "rbdo.design.monopile.result": ["MonopileResult"],
+    "rbdo.environment.site": ["Site"],
+    "rbdo.environment.waves": ["Sea"],
+    "rbdo.environment.wind": ["Wind"],
+    "rbdo.errors": ["InputError", "NoValidAnswer"],
+    "rbdo.loads.channels": ["Simulation"],
+    "rbdo.loads.simulation": ["Case", "simulate"],
+    "rbdo.soil.curves": ["Layer"],
+    "rbdo.soil.profile": ["Soil"],
+    "rbdo.structure.monopile": ["Monopile"],
+    "rbdo.structure.steel": ["Steel"],
+    "rbdo.turbine.definition": ["Turbine"],
+}
+
 ensure_numba_cache()
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that `import rbdo` and `rbdo --help` answer at once.
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -6,9 +6,16 @@ import numpy as np
 
 Array = np.ndarray[Any, np.dtype[Any]]
 
+COMPLEX_STEP = 1e-30  # so small that the real part is untouched, and the imaginary part is an exact derivative
+
 # glibc hands each freed array of a megabyte back to the system, and faulting it in again takes up to
 # three quarters of a fit's time. Freeing one large block raises that threshold; see mallopt(3).
 np.empty(30 << 20, np.uint8)
+
+
+def nominal(values: Array) -> Array:
+    """Without a complex step. Stepped values have a leading axis, with one entry for each direction of the step."""
+    return values[0].real if np.iscomplexobj(values) else values
 
 
 def clip(values: Any, lowest: Any, highest: Any) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class InputError(ValueError):
@@ -15,8 +16,26 @@ class BadValue(InputError):
         super().__init__(owner, key, complaint)
         self.owner, self.key, self.complaint = owner, key, complaint
 
+    @property
+    def place(self) -> str:
+        """The key with its complaint, which starts with a dot where it is about a key within."""
+        return self.key + self.complaint if self.complaint.startswith(".") else f"{self.key} {self.complaint}"
+
     def __str__(self) -> str:
-        return f"{self.owner}.{self.key} {self.complaint}"
+        return f"{self.owner}.{self.place}"
+
+
+class NoValidAnswer(Exception):
+    """A sizing or an assessment ran, but did not converge or found no design that holds.
+
+    Attributes
+    ----------
+    result : the nearest that it came, with its `verdict` and `caveats`
+    """
+
+    def __init__(self, verdict: str, result: Any = None) -> None:
+        super().__init__(verdict)
+        self.result = result
 
 
 def suggest(name: str, known: Iterable[str], listed: int = 20) -> str:

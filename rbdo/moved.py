@@ -12,6 +12,7 @@ from types import ModuleType
 MOVED = {
     "rbdo.structure.morison": "rbdo.loads.morison",
     "rbdo.structure.rainflow": "rbdo.fatigue.rainflow",
+    "rbdo.structure.sections": "rbdo.structure.monopile",
     "rbdo.structure.simulation": "rbdo.loads.simulation",
 }
 

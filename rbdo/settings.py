@@ -8,18 +8,19 @@ meaning, which the reference of study keys takes from there.
 import inspect
 import math
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import fields
 from functools import cache
 from numbers import Real
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, NoReturn, Union, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, Literal, NoReturn, TypeVar, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from rbdo.errors import BadValue, suggest
+from rbdo.errors import BadValue, InputError, suggest
 
 Check = Callable[[Any], Any]
+Settings = TypeVar("Settings", bound="Checked")
 
 
 def within(lowest: float, highest: float = math.inf, unit: str = "") -> Check:
@@ -139,6 +140,15 @@ class Checked:
 
     def refuse(self, key: str, complaint: str) -> NoReturn:
         raise BadValue(type(self).__name__, key, complaint) from None
+
+
+def built(owner: type[Settings], settings: Mapping[str, Any], **fixed: Any) -> Settings:
+    """The class from a user's keyword arguments, with a remedy for one that it lacks."""
+    known = [name for name in inspect.signature(owner).parameters if name not in fixed]
+    for name in settings:
+        if name not in known:
+            raise InputError(f"{name} is not a setting here. {suggest(name, known, listed=30)}")
+    return owner(**settings, **fixed)
 
 
 def parameters_of(docstring: str) -> dict[str, str]:

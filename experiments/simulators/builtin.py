@@ -1,6 +1,6 @@
 """The built-in simulator as a campaign runs it."""
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,8 @@ from rbdo.errors import InputError
 from rbdo.loads import simulation
 from rbdo.structure.beam import ApparentFixity
 from rbdo.structure.modes import BucklingError
-from rbdo.structure.sections import Structure, second_moment
+from rbdo.structure.monopile import Monopile
+from rbdo.structure.tubes import second_moment
 from rbdo.turbine.definition import load_turbine
 
 
@@ -23,7 +24,7 @@ class BuiltInSimulator(Simulator):
     """`settings` are the library simulator's, but for the turbine and the structure."""
 
     turbine: str | Path
-    structure: Structure
+    structure: Monopile
     settings: dict[str, Any]
     reduction: Reduction
     version: str = field(default_factory=source_digest)
@@ -32,7 +33,7 @@ class BuiltInSimulator(Simulator):
 
     def fingerprint(self) -> Any:
         structure = {key: np.asarray(value).tolist() for key, value in asdict(self.structure).items()}
-        settings = {key: repr(value) for key, value in self.settings.items()}
+        settings = {key: repr(vars(value) if is_dataclass(value) else value) for key, value in self.settings.items()}
         return [
             "built in",
             self.version,
@@ -53,13 +54,14 @@ class BuiltInSimulator(Simulator):
         model = simulation.Simulator(load_turbine(self.turbine), self.structure, **self.settings)
         structure = replace(self.structure, steel=self.structure.steel.stiffened(keys.stiffness_factor))
         tower = np.arange(len(structure)) >= structure.node_near(model.tower_base_elevation)
-        structure = structure.resized(
-            structure.diameter * np.where(tower, keys.tower_diameter_factor, keys.pile_diameter_factor),
-            structure.thickness * np.where(tower, keys.tower_thickness_factor, keys.pile_thickness_factor),
-        )
-        if (structure.thickness >= structure.diameter / 2).any():
+        diameter = structure.diameter * np.where(tower, keys.tower_diameter_factor, keys.pile_diameter_factor)
+        thickness = structure.thickness * np.where(tower, keys.tower_thickness_factor, keys.pile_thickness_factor)
+        if (thickness >= diameter / 2).any():
             raise InputError("its factors make a wall thicker than the radius. They multiply the sizes: give about 1.")
+        structure = structure.resized(diameter, thickness)
         fixity = model.fixity
+        if keys.fixity_length and model.soil:
+            raise InputError("fixity_length stands for the soil, and the study has a soil too. Keep one.")
         if keys.fixity_length:
             own = structure.steel.youngs_modulus * second_moment(structure.diameter, structure.thickness)[0]
             fixity = ApparentFixity(keys.fixity_length, keys.fixity_bending_stiffness or float(own))
@@ -73,6 +75,4 @@ class BuiltInSimulator(Simulator):
         except (BucklingError, simulation.UnstableError) as error:
             raise SimulationError(f"diverged: {error}") from None
         channels = {name: run.channels[name] for name in self.reduction.channels or run.channels}
-        scalars = {"first_frequency_hz": run.first_frequency}
-        scalars |= {"damping_fore_aft": run.damping[0], "damping_side_side": run.damping[1]}
-        return self.reduction.of_series(run.time, channels, scalars)
+        return self.reduction.of_series(run.time, channels, run.dynamics)

@@ -24,6 +24,7 @@ class Reduction:
     channels: tuple[str, ...] = ()
     save_series: bool = False
     weld: "Weld | None" = None
+    weld_place: str = ""  # whose channels load it
 
     def fingerprint(self) -> Any:
         return [asdict(self), source_digest()]
@@ -42,10 +43,11 @@ class Reduction:
                 )
         statistics = channel_statistics(time, channels, self.slope, self.frequency)
         if self.weld:
-            moments = [f"{self.weld.place}_{axis}" for axis in ("my", "mx")]
+            moments = [f"{self.weld_place}_{axis}" for axis in ("my", "mx")]
             if not all(name in channels for name in moments):
                 raise SimulationError(f"the weld needs the channels {' and '.join(moments)}")
-            statistics |= self.weld.outputs(channels[moments[0]], channels[moments[1]], float(time[-1] - time[0]))
+            my, mx = (channels[name] for name in moments)
+            statistics |= self.weld.columns(my, mx, float(time[-1] - time[0]))
         if not self.save_series:
             return Result({**statistics, **scalars})
         import pandas as pd

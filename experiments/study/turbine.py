@@ -16,14 +16,18 @@ from experiments.study.schema import (
     is_run_id,
     origin_of,
 )
-from rbdo.environment.waves import Sea, Stretching
+from rbdo.environment.waves import Sea
 from rbdo.environment.wind import Wind, extreme_turbulence, normal_turbulence
 from rbdo.errors import InputError, suggest
 from rbdo.fatigue.curves import SN_CURVES
-from rbdo.formats import windio
-from rbdo.loads.morison import Hydrodynamics
-from rbdo.structure.existing import cans_of_support
-from rbdo.structure.sections import Steel, Structure, bundled_structures, load_structure, read_structure
+from rbdo.formats.tables import DecimalMark
+from rbdo.loads.simulation import Simulator
+from rbdo.settings import in_pascals, one_of, whole_seconds
+from rbdo.soil.curves import Layer
+from rbdo.soil.profile import BUNDLED_SOILS, MAX_LAYERS, Soil
+from rbdo.structure.monopile import Monopile
+from rbdo.structure.section_table import bundled_structures
+from rbdo.structure.steel import OC3_STEEL, Steel
 from rbdo.turbine.definition import bundled_turbines
 from rbdo.turbine.rotor import RotorState
 from tracking import RunRecord
@@ -40,13 +44,13 @@ def bundled_or_file(bundled: list[str]) -> PlainValidator:
     return PlainValidator(source, json_schema_input_type=str)
 
 
-def design_run(given: Any, info: ValidationInfo) -> RunRecord | None:
+def design_run(keys: Any, info: ValidationInfo) -> RunRecord | None:
     """The structure run that a study's `structure` names, if it does."""
     origin = origin_of(info)
-    if not isinstance(given, dict) or not is_run_id(given.get("structure"), origin):
+    if not isinstance(keys, dict) or not is_run_id(keys.get("structure"), origin):
         return None
     try:
-        record = origin.earlier_run(given["structure"], "structure", ("structure",))
+        record = origin.earlier_run(keys["structure"], "structure", ("structure",))
     except InputError as error:
         raise ValueError(str(error)) from None
     origin.named_runs["structure"] = record.run_id
@@ -55,57 +59,47 @@ def design_run(given: Any, info: ValidationInfo) -> RunRecord | None:
 
 def keys_of_design(record: RunRecord) -> dict[str, Any]:
     """What another study takes over from a structure run."""
-    steel = {name: float(record.params[f"steel.{name}"]) for name in SteelKeys.model_fields}
+    steel = {name: float(record.params[f"steel.{name}"]) for name in vars(Steel())}
     design = str(artifact_as_input(record, "design.csv"))
     return {"structure": design, "water_depth": float(record.params["water_depth"]), "steel": steel}
-
-
-def _in_pascals(value: float) -> float:
-    if value < 1e7:
-        raise ValueError(f"is {value:g}, but it is in Pa. Write 210 GPa as 210e9, and 355 MPa as 355e6.")
-    return value
-
-
-def _whole_seconds(duration: float) -> float:
-    if duration % 1:
-        raise ValueError(f"is {duration:g}. Give whole seconds.")
-    return duration
 
 
 def _lower_case(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-def _known_curve(name: str) -> str:
-    if name.lower() not in SN_CURVES:
-        raise ValueError(f'is "{name}", which is not a known curve. {suggest(name, SN_CURVES)}')
-    return name.lower()
-
-
 TurbineSource = Annotated[str | Path, bundled_or_file(bundled_turbines())]
-StructureSource = Annotated[str | Path, bundled_or_file(bundled_structures())]
-CurveName = Annotated[str, AfterValidator(_known_curve)]
-Pascals = Annotated[float, AfterValidator(_in_pascals)]
-Duration = Annotated[float, Field(ge=20, le=36_000), AfterValidator(_whole_seconds)]
+StructureSource = Annotated[str | Path, bundled_or_file(list(bundled_structures()))]
+CurveName = Annotated[str, AfterValidator(one_of(SN_CURVES, "curve"))]
+Pascals = Annotated[float, AfterValidator(in_pascals)]
+Duration = Annotated[float, Field(ge=20, le=36_000), AfterValidator(whole_seconds)]
 
 
-class SteelKeys(Section):
-    youngs_modulus: Pascals = Steel.youngs_modulus
-    shear_modulus: Pascals = Steel.shear_modulus
-    density: float = Field(
-        default=Steel.density, ge=500, description="OC3's 8,500 allows for paint, bolts and flanges."
+class SoilKeys(Section):
+    """`soil = NAME` stands for `soil.profile`, and `[[soil]]` for `[[soil.layers]]`."""
+
+    profile: Annotated[str | Path, bundled_or_file(list(BUNDLED_SOILS))] | None = Field(
+        default=None, description=f"A table with the columns of a layer, or one of {', '.join(BUNDLED_SOILS)}."
     )
+    layers: list[Layer] = Field(default=[], max_length=MAX_LAYERS)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _short_forms(cls, keys: Any) -> Any:
+        if isinstance(keys, list):
+            return {"layers": keys}
+        return {"profile": keys} if isinstance(keys, str) else keys
 
-class WaveKeys(Section):
-    inertia_coefficient: float = Field(default=2.0, ge=0, description="Morison's Cm.")
-    drag_coefficient: float = Field(default=1.0, ge=0, description="Morison's Cd.")
-    stretching: Stretching = Field(default="none", description="How the motion is carried up to the moving surface.")
-    diffraction: bool = Field(default=False, description="MacCamy and Fuchs's correction, for wide piles.")
-    second_order: bool = Field(default=False, description="Sum- and difference-frequency waves, for steep seas.")
+    @model_validator(mode="after")
+    def _only_one(self) -> Self:
+        if self.profile and self.layers:
+            raise ValueError("has both a profile and layers. Keep one.")
+        return self
 
-    def build(self) -> Hydrodynamics:
-        return Hydrodynamics(**self.model_dump())
+    def build(self, decimal_mark: DecimalMark) -> Soil | None:
+        if self.profile:
+            return Soil.load(self.profile, decimal_mark=decimal_mark)
+        return Soil(self.layers) if self.layers else None
 
 
 class Conditions(Section):
@@ -117,14 +111,14 @@ class Conditions(Section):
     )
     reference_intensity: Fraction = Field(default=0.14, description="Of the IEC models.")
     annual_mean_wind_speed: Positive = Field(default=10.0, description="Of the IEC extreme turbulence model.")
-    shear_exponent: float = Field(default=0.14, ge=-0.5, le=1)
+    shear_exponent: float = Field(default=Wind.shear_exponent, ge=-0.5, le=1)
     yaw_error_deg: float = Field(default=0.0, ge=-180, le=180, description="Of the wind from x, towards +y.")
     rotor: Annotated[RotorState, BeforeValidator(_lower_case)] = Field(
         "operating", description="Idling and parked rotors are feathered; a parked one is braked."
     )
     hs: float = Field(default=0.0, ge=0, le=40, description="Significant wave height; 0 is still water.")
     tp: float | None = Field(default=None, ge=0, le=60, description="Peak period.")
-    peak_enhancement: float = Field(default=3.3, ge=1, le=20, description="JONSWAP's γ.")
+    peak_enhancement: float = Field(default=Sea.peak_enhancement, ge=1, le=20, description="JONSWAP's γ.")
     regular_waves: bool = Field(default=False, description="With height hs and period tp.")
     misalignment_deg: float = Field(
         default=0.0, ge=-360, le=360, description="Of waves and current from x, towards +y."
@@ -165,37 +159,44 @@ class TurbineStudy(Study):
     structure: StructureSource = Field(
         default="oc3", description="A bundled name, a table of sections, a windIO file or a structure run."
     )
-    water_depth: float = Field(default=20.0, ge=0, le=100)
-    duration: Duration = Field(default=600.0, description="Of generated loads, after the transient.")
-    steel: SteelKeys = SteelKeys()
+    water_depth: float = Field(
+        default=Monopile.water_depth, ge=0, le=100, description="By default a file's own, else its site's."
+    )
+    duration: Duration = Field(default=Simulator.duration, description="Of generated loads, after the transient.")
+    steel: Steel = OC3_STEEL
 
     @model_validator(mode="before")
     @classmethod
-    def _from_a_structure_run(cls, given: Any, info: ValidationInfo) -> Any:
-        if (record := design_run(given, info)) is None:
-            return given
-        keys, metrics = keys_of_design(record), record.metrics
+    def _from_a_structure_run(cls, keys: Any, info: ValidationInfo) -> Any:
+        if (record := design_run(keys, info)) is None:
+            return keys
+        of_run, metrics = keys_of_design(record), record.metrics
         if "fixity_length" in metrics:
-            keys["steel"]["density"] *= float(record.params["geometry.outfitting"])
-            keys["tower_base_elevation"] = metrics["platform_elevation"]
-            keys["fixity"] = {
+            of_run["steel"]["density"] *= float(record.params["geometry.outfitting"])
+            of_run["tower_base_elevation"] = metrics["platform_elevation"]
+            of_run["fixity"] = {
                 "length": metrics["fixity_length"],
                 "bending_stiffness": metrics["fixity_bending_stiffness"],
             }
-        own = {key: value for key, value in given.items() if key != "structure"}
-        return {key: value for key, value in keys.items() if key in cls.model_fields} | own
+        if "soil" in keys:  # the pile then stands in that, and not on the run's fixity
+            of_run.pop("fixity", None)
+        own = {key: value for key, value in keys.items() if key != "structure"}
+        return {key: value for key, value in of_run.items() if key in cls.model_fields} | own
 
     @model_validator(mode="after")
-    def _own_structure_stands_at_its_site(self) -> Self:
-        depth = self.site.model.water_depth if self.site else None
-        if windio.is_windio(self.structure):
-            support = windio.read_support(Path(self.structure))
-            depth = support.water_depth if support.water_depth is not None else depth
-            if "steel" not in self.model_fields_set:
-                self.steel = SteelKeys(**support.steel | {"density": support.steel["density"] * support.outfitting})
-        if depth and depth <= 100 and isinstance(self.structure, Path) and "water_depth" not in self.model_fields_set:
-            self.water_depth = depth
-        return self
+    def _with_the_structures_own(self) -> Self:
+        """A file's depth and steel come before the defaults, and a file with no depth stands at its site."""
+        if not isinstance(self.structure, Path):
+            return self
+        try:
+            pile = Monopile.load(self.structure, decimal_mark=self.decimal_mark)
+        except InputError as error:
+            raise ValueError(str(error)) from None
+        depth = pile.water_depth
+        if pile.depth_is_assumed:
+            depth = (self.site.model.water_depth if self.site else None) or Monopile.water_depth
+        own = {"water_depth": depth if depth <= 100 else Monopile.water_depth, "steel": pile.lumped().steel}
+        return self.model_copy(update={key: value for key, value in own.items() if key not in self.model_fields_set})
 
     def depth_caveats(self) -> list[str]:
         site = self.site.model if self.site else None
@@ -210,18 +211,13 @@ class TurbineStudy(Study):
             "The result is for that site's wind and waves at the structure's depth."
         ]
 
-    def build_structure(self) -> Structure:
-        if windio.is_windio(self.structure):
-            cans, n_buried, added = cans_of_support(windio.read_support(Path(self.structure)), self.water_depth)
-            meshed = replace(cans.above(n_buried, Steel()), added_mass=added[n_buried:])
-        elif isinstance(self.structure, Path):
-            meshed = read_structure(self.structure, self.decimal_mark)
-        else:
-            meshed = load_structure(self.structure)
-        structure = replace(meshed, water_depth=self.water_depth, steel=Steel(**self.steel.model_dump()))
+    def build_structure(self) -> Monopile:
+        """The study's steel allows for the outfitting."""
+        structure = Monopile.load(self.structure, decimal_mark=self.decimal_mark).at_depth(self.water_depth)
+        structure = replace(structure, steel=self.steel, outfitting=1.0)
         if structure.elevations[-1] <= 0:
             raise InputError(
-                f"structure is {structure.length.sum():g} m long, so it does not rise above a water_depth of "
-                f"{self.water_depth:g} m. Its sections run from the mudline to the tower top."
+                f"structure is {structure.above_mudline().length.sum():g} m long, so it does not rise above a "
+                f"water_depth of {self.water_depth:g} m. Its sections run from the mudline to the tower top."
             )
         return structure

@@ -96,7 +96,7 @@ def _complaint(finding: dict[str, Any], schema: type[BaseModel]) -> str:
         return " is missing. Add it."
     if kind == "value_error":
         error = finding["ctx"]["error"]
-        message = f".{error.key} {error.complaint}" if isinstance(error, BadValue) else str(error)
+        message = f".{error.place}" if isinstance(error, BadValue) else str(error)
         return message if message.startswith((".", "[", ":")) else f" {message}"
     shown = json.dumps(value, ensure_ascii=False, default=str)[:80]
     if kind == "literal_error":

@@ -26,9 +26,11 @@ class Site(SiteModel):
 
     Attributes
     ----------
+    name, source : what it is called, and the credit for its record
     variables : the distributions of wind_speed, wind_speed_std, hs, and tp or tz, as far as it has them
     directions : those that wind and waves come from, clockwise from north [deg]
     water_depth : where it is known or assumed [m]
+    depth_is_assumed : whether that depth is only assumed
     wind_height : at which its wind speeds hold [m]
     shear_exponent : of the power law that brings the wind to hub height
     reference_intensity : of IEC 61400-1's turbulence, where the source has none

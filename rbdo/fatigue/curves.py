@@ -1,13 +1,12 @@
-"""Miner's sum on two-slope S-N curves at points round a tube."""
+"""The two-slope S-N curves of DNV-RP-C203."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
-from numba import njit
 
 from rbdo.arrays import Array
-from rbdo.fatigue.rainflow import pair_reversals, power
-from rbdo.structure.sections import elastic_modulus, tube_area
+from rbdo.settings import one_of
 
 _CORNER = 0.02  # half-width of the rounded corner in the thickness correction, in log thickness
 
@@ -50,48 +49,4 @@ SN_CURVES = {
 }
 
 
-def stress_coefficients(diameter: Array, thickness: Array, curve: SNCurve) -> tuple[Array, Array]:
-    """Corrected stress [MPa] per unit bending moment and per unit axial force."""
-    factor = 1e-6 * curve.thickness_factor(thickness)
-    return factor / elastic_modulus(diameter, thickness), factor / tube_area(diameter, thickness)
-
-
-@njit(cache=True, nogil=True, fastmath=True)
-def miner_sums(
-    fore_aft: Array,
-    side_side: Array,
-    axial: Array,
-    nodes: Array,
-    coefficients: Array,
-    curve: tuple[float, float, float, float],
-    weights: Array,
-) -> Array:
-    """Damage at hot spots, over as many steps as `axial` has.
-
-    A spot's stress is its three `coefficients` times its node's two moments and the axial force.
-    If `weights` has rows, each spot's derivative by each stress sample is added to its row.
-    """
-    n = len(axial)
-    stress, work = np.empty(n), np.empty((3, n), np.uint32)
-    stack, starts, ends = work[0], work[1], work[2]
-    steep_constant, steep_slope, flat_constant, flat_slope = curve
-    damage = np.zeros(len(nodes))
-    for spot in range(len(nodes)):
-        first, second = fore_aft[nodes[spot]], side_side[nodes[spot]]
-        a, b, c = coefficients[spot]
-        for t in range(n):
-            stress[t] = a * first[t] + b * second[t] + c * axial[t]
-        full, total = pair_reversals(stress, stack, starts, ends)
-        summed = 0.0
-        for cycle in range(total):
-            change = stress[ends[cycle]] - stress[starts[cycle]]
-            steep = steep_constant * power(abs(change), steep_slope)
-            flat = flat_constant * power(abs(change), flat_slope)
-            share = min(steep, flat) * (1.0 if cycle < full else 0.5)
-            summed += share
-            if len(weights):
-                rate = share * (steep_slope if steep < flat else flat_slope) / change
-                weights[spot, ends[cycle]] += rate
-                weights[spot, starts[cycle]] -= rate
-        damage[spot] = summed
-    return damage
+CurveName = Annotated[str, one_of(SN_CURVES, "curve")]

@@ -107,6 +107,20 @@ def _paired(series: ArrayLike) -> tuple[Array, Array, Array, int]:
 
 
 def count_cycles(series: ArrayLike) -> Cycles:
+    """The rainflow cycles of a series, with the residue as half cycles.
+
+    Parameters
+    ----------
+    series : a load or a stress over time, in any unit
+
+    Returns
+    -------
+    Each cycle's range in that unit, its count, and the samples at which it turns.
+
+    References
+    ----------
+    ASTM E1049, rainflow counting.
+    """
     values, starts, ends, full = _paired(series)
     counts = np.ones(len(starts))
     counts[full:] = 0.5
@@ -114,5 +128,12 @@ def count_cycles(series: ArrayLike) -> Cycles:
 
 
 def damage_equivalent_load(series: ArrayLike, slope: float, n_cycles: float) -> float:
-    """The range that does the series' damage in `n_cycles`: (Σ n · range^m / N)^(1/m)."""
+    """The range that does the series' damage in `n_cycles`: (Σ n · range^m / N)^(1/m), in the series' unit.
+
+    Parameters
+    ----------
+    series : a load or a stress over time, whose cycles are counted by ASTM E1049
+    slope : the exponent m of the S-N curve
+    n_cycles : N, such as the record's length in seconds for a load at 1 Hz
+    """
     return float(_norm_of_ranges(*_paired(series), float(slope)) / np.float64(n_cycles) ** (1 / slope))

@@ -68,11 +68,11 @@ class Cases:
     def pooled(cls, parts: Sequence["Cases"], errors: tuple[Array, Array]) -> "Cases":
         """Sets that each stand for the whole climate."""
         conditions = {name: np.concatenate([part.conditions[name] for part in parts]) for name in parts[0].conditions}
-        weight, *arrays = (
-            np.concatenate([getattr(part, name) for part in parts])
-            for name in ("weight", "rotor_class", "rotor_scale", "mean_loads", "waves")
-        )
-        return cls(conditions, weight / len(parts), arrays[0], arrays[1], arrays[2], arrays[3], errors)
+        arrays = {
+            name: np.concatenate([getattr(part, name) for part in parts])
+            for name in ("rotor_class", "rotor_scale", "mean_loads", "waves")
+        }
+        return cls(conditions, np.concatenate([part.weight for part in parts]) / len(parts), **arrays, errors=errors)
 
     def drawn(self, shares: Array, count: int, rng: np.random.Generator) -> "Cases":
         """`count` draws in proportion to `shares`, spread evenly over the classes, and weighted to stand for all."""
@@ -89,10 +89,10 @@ class LoadClimate:
     climate: Climate
     simulator: Simulator
     window: tuple[float, float]
-    seed: int = 0
-    yaw_error_deg: float = 8.0  # of the idling rotor
-    high_water: float = 2.0  # in extreme load cases, as is the current
-    current_speed: float = 0.6
+    seed: int
+    yaw_error_deg: float  # of the idling rotor
+    high_water: float  # in extreme load cases, as is the current
+    current_speed: float
     map: Map = map
 
     @cached_property
@@ -108,8 +108,10 @@ class LoadClimate:
             float(conditions[name][row])
             for name in ("wind_speed", "turbulence_intensity", "hs", "tp", "misalignment_deg", "idling")
         )
-        wind = Wind(speed, intensity, self.climate.site.shear_exponent, idling * self.yaw_error_deg)
-        sea = Sea(hs, tp, 3.3, misalignment, extreme * self.current_speed, extreme * self.high_water)
+        wind = Wind(speed, intensity, self.climate.site.shear_exponent, self.yaw_error_deg if idling else 0.0)
+        sea = Sea(hs, tp, misalignment_deg=misalignment)
+        if extreme:
+            sea = replace(sea, current_speed=self.current_speed, water_level=self.high_water)
         return Case(wind, sea, "idling" if idling else "operating")
 
     @cached_property
@@ -124,7 +126,7 @@ class LoadClimate:
         level = site.variables["wind_speed"].to_standard(np.array([speed / site.to_hub(turbine.hub_height)]))
         point = np.array([[np.clip(level[0], -5, 5), 0.5, 0, 0, 0, 0]])
         intensity = float(site.conditions(point, turbine.hub_height)["turbulence_intensity"][0])
-        wind = Wind(speed, intensity, site.shear_exponent, idling * self.yaw_error_deg)
+        wind = Wind(speed, intensity, site.shear_exponent, self.yaw_error_deg if idling else 0.0)
         case, simulator = Case(wind, state="idling" if idling else "operating"), replace(self.simulator, duration=600.0)
         runs = [simulator.excite(case, [self.seed, 0, index, seed]) for seed in range(_SEEDS)]
         loads = np.array([[np.vstack([run.top[plane], run.body[plane].series]) for plane in range(2)] for run in runs])
@@ -151,18 +153,15 @@ class LoadClimate:
         top = self.climate.turbine.rotor_nacelle
         return np.array([[0, GRAVITY * top.mass * top.offset, 0], [0, 0, 0]])
 
-    def wave_loads(self, beam: Beam, waterline_diameter: float) -> Array:
+    def wave_loads(self, beam: Beam) -> Array:
         """(load, frequency): the inertia of a wave of unit amplitude, in the order of `rbdo.structure.modes`."""
-        hydrodynamics, depth, omega = (
-            self.simulator.hydrodynamics,
-            beam.structure.water_depth,
-            2 * np.pi * self.frequency,
-        )
-        elevation, weights, shapes = (each[beam.structure.elevations[:-1] < 0] for each in beam.quadrature(-depth, 0))
+        hydrodynamics, pile, omega = self.simulator.hydrodynamics, beam.structure, 2 * np.pi * self.frequency
+        depth, n_wet = pile.water_depth, np.sum(pile.elevations[pile.n_buried : -1] < 0)
+        elevation, weights, shapes = (part[beam.mudline :][:n_wet] for part in beam.quadrature(-depth, 0))
         k, z = wave_number(omega, depth), np.minimum(elevation, 0)[..., None]
         acceleration = omega**2 * (np.exp(k * z) + np.exp(-k * (z + 2 * depth))) / -np.expm1(-2 * k * depth)
         if hydrodynamics.diffraction:
-            acceleration *= np.abs(diffraction_factor(k, waterline_diameter))
+            acceleration *= np.abs(diffraction_factor(k, pile.waterline_diameter()))
         loads = np.zeros((len(weights), LOADS_PER_WET_ELEMENT, len(omega)))
         loads[:, :4] = np.einsum("eg,ega,egf->eaf", weights, shapes, acceleration)
         loads *= WATER_DENSITY * hydrodynamics.inertia_coefficient * np.pi / 4
@@ -202,7 +201,7 @@ class LoadClimate:
         running = np.apply_along_axis(lambda row: np.interp(speed, speeds[~idles], row), 0, means[~idles])
         mean = np.where(idling[:, None, None], means[nearest] * faster[:, None, None] ** 2, running)
         tp = conditions["tp"][:, None]
-        waves = jonswap_shape(self.frequency, tp, 3.3) * np.gradient(self.frequency)
+        waves = jonswap_shape(self.frequency, tp, Sea.peak_enhancement) * np.gradient(self.frequency)
         waves *= self.frequency <= np.maximum(_SHORTEST_WAVE, 2.5 / tp)
         waves *= conditions["hs"][:, None] ** 2 / 16 / waves.sum(axis=1, keepdims=True)
         return Cases(conditions, weight, nearest, scale, mean + self._weight_moment, waves)

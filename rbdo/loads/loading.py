@@ -9,7 +9,7 @@ from rbdo.arrays import Array
 from rbdo.environment.waves import Sea, generate_kinematics
 from rbdo.loads.morison import Hydrodynamics, morison_loads
 from rbdo.loads.response import PlaneLoads, Signals
-from rbdo.structure.sections import Structure
+from rbdo.structure.monopile import Monopile
 
 WAVE_TIME_STEP = 0.2
 _JOINT = 10.0  # s over which the end of a generated series fades into what preceded its start
@@ -53,7 +53,7 @@ def in_plane_loads(rotor_loads: Array) -> Array:
 
 
 def body_loads(
-    structure: Structure,
+    structure: Monopile,
     sea: Sea,
     hydrodynamics: Hydrodynamics,
     n_steps: int,
@@ -65,7 +65,7 @@ def body_loads(
     n_coarse = n_coarse_steps(n_steps, time_step)
     waves = np.zeros((0, n_coarse))
     if sea.hs or sea.current_speed:
-        nodes = structure.elevations - sea.water_level
+        nodes = structure.elevations[structure.n_buried :] - sea.water_level
         kinematics = generate_kinematics(
             sea,
             -nodes[0],

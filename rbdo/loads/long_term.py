@@ -75,7 +75,7 @@ class Damage:
 
     def __init__(self, spectra: Spectra, stress: Array, curves: Sequence[SNCurve]) -> None:
         angle = point_angles(spectra.cases.conditions["wind_direction_deg"])
-        self.weight = spectra.cases.weight * SECONDS_PER_YEAR
+        self.spectra, self.weight = spectra, spectra.cases.weight * SECONDS_PER_YEAR
         self._splines = np.array([_rayleigh_damage(curve) for curve in curves])
         self._parts = np.stack([np.cos(angle) ** 2, np.sin(angle) ** 2, np.sin(2 * angle)], axis=1)
         moments = spectra.moments[:, :, : len(stress)]
@@ -91,22 +91,24 @@ class Damage:
     def _on_curves(self, stress_factor: float = 1.0, slope: bool = False) -> Array:
         return _on_splines(self._splines, self._logs, np.log(stress_factor), slope)
 
-    def derivatives(self, shares: Array) -> tuple[Array, Array]:
-        """Of Σ shares · log(yearly) over each weld's points: by the spectral moments, and by the log of `stress`."""
+    def step(self, shares: Array, log_stress_step: Array) -> Array:
+        """(direction, weld): the imaginary part that a complex step gives Σ shares · log(yearly) over its points."""
         part, slope = self.weight[:, None, None] * self.by_case * (shares / self.yearly), self._on_curves(slope=True)
         by_order = part * (slope / 2 - 2) / self._moments[0], 2 * part / self._moments[1]
-        return np.stack([self._parts @ each.mT for each in by_order], axis=-1), (part * slope).sum(axis=(0, 2))
+        by_moments, n_welds = np.zeros_like(self.spectra.moments), len(shares)
+        by_moments[:, :, :n_welds] = np.stack([self._parts @ order.mT for order in by_order], axis=-1)
+        return self.spectra.step(by_moments)[:, :n_welds] + (part * slope).sum(axis=(0, 2)) * log_stress_step
 
 
 class Extremes:
-    """Each output as a Gaussian process about its mean in the cases of one situation, with states independent.
+    """Each output as a Gaussian process about its mean in the `chosen` cases, with states independent.
 
     `peak_ratio` is (case, output), and scales the swings to those of simulations.
     """
 
-    def __init__(self, spectra: Spectra, idling: bool, peak_ratio: Array, state_seconds: float) -> None:
+    def __init__(self, spectra: Spectra, chosen: Array, peak_ratio: Array, state_seconds: float) -> None:
         self.spectra, self.seconds = spectra, state_seconds
-        self.rows = np.flatnonzero(spectra.cases.conditions["idling"] == idling)
+        self.rows = np.flatnonzero(chosen)
         self.states = spectra.cases.weight[self.rows, None] * SECONDS_PER_YEAR / state_seconds
         self._moments = (spectra.moments[self.rows, :2].sum(axis=1) + _TINY).transpose(2, 0, 1)
         self.mean = np.sqrt((spectra.means[self.rows] ** 2).sum(axis=1) + _TINY)
@@ -148,13 +150,15 @@ class Extremes:
         by_rate = self.states * crossings * np.exp(-crossings)
         return by_rate, by_rate * excess**2, by_rate * excess / self.deviation
 
-    def add_derivatives(self, level: Array, by_moments: Array, by_means: Array) -> None:
-        """Of a return level, into arrays like the spectra's moments and means."""
+    def step(self, level: Array) -> Array:
+        """(direction, output): the imaginary part that the design's complex step gives a return level."""
+        by_moments, by_means = np.zeros_like(self.spectra.moments), np.zeros_like(self.spectra.means)
         slopes = self._slopes(level)
         by_rate, by_deviation, by_mean = (each / (slopes[2].sum(axis=0) + _TINY) for each in slopes)
         by_order = (by_deviation / 2 - 2 * by_rate) / self._moments[0], 2 * by_rate / self._moments[1]
         by_moments[self.rows, :2] = np.stack(by_order, axis=-1)[:, None]
         by_means[self.rows] = (by_mean / self.mean)[:, None] * self.spectra.means[self.rows]
+        return self.spectra.step(by_moments, by_means)
 
     def expected_swing(self, seconds: float) -> Array:
         """The mean rise of a record's largest value above the mean (Davenport 1964)."""

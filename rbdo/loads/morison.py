@@ -1,6 +1,7 @@
 """Morison's wave loads on each element, as series that do not depend on its diameter."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 from numba import njit
@@ -8,15 +9,25 @@ from numba import njit
 from rbdo.arrays import Array
 from rbdo.constants import WATER_DENSITY
 from rbdo.environment.waves import Kinematics, Stretching
+from rbdo.settings import Checked, within
 from rbdo.structure.modes import LOADS_PER_WET_ELEMENT
 
 
 @dataclass(frozen=True)
-class Hydrodynamics:
-    """How waves become loads."""
+class Hydrodynamics(Checked):
+    """How waves become loads, by Morison's equation (DNV-RP-C205). The defaults are those of a campaign.
 
-    inertia_coefficient: float = 2.0
-    drag_coefficient: float = 1.0
+    Parameters
+    ----------
+    inertia_coefficient : Morison's Cm
+    drag_coefficient : Morison's Cd
+    stretching : how the motion is carried up to the moving surface
+    diffraction : MacCamy and Fuchs's correction, for wide piles
+    second_order : sum- and difference-frequency waves, for steep seas
+    """
+
+    inertia_coefficient: Annotated[float, within(0)] = 2.0
+    drag_coefficient: Annotated[float, within(0)] = 1.0
     stretching: Stretching = "none"
     diffraction: bool = False
     second_order: bool = False

@@ -1,17 +1,17 @@
 """A structure as OpenFAST 4.1 input: an ElastoDyn tower above the platform, and SubDyn below it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from rbdo.arrays import Array
 from rbdo.errors import InputError
 from rbdo.formats.openfast_deck import InputFile, table_row
 from rbdo.structure.beam import Beam
 from rbdo.structure.modes import natural_frequencies, reduce_planes
-from rbdo.structure.sections import Structure, second_moment
+from rbdo.structure.monopile import Monopile
+from rbdo.structure.tubes import second_moment
 
 TOWER, SUBSTRUCTURE, SOIL = "Tower.dat", "SubDyn.dat", "Soil.dat"
 _POWERS = np.arange(2, 7)
@@ -33,7 +33,7 @@ def _table(title: str, count_key: str, columns: str, rows: Sequence[Sequence[obj
 
 @dataclass(frozen=True, eq=False)
 class SupportInput:
-    """The beam's `damping` goes into both parts so that the whole structure's first mode has it."""
+    """Of a `lumped` structure. The beam's `damping` goes into both parts, so that the first mode has it."""
 
     beam: Beam
     platform: float
@@ -46,17 +46,8 @@ class SupportInput:
         return node
 
     @cached_property
-    def _added(self) -> Array:
-        structure = self.beam.structure
-        return np.zeros(len(structure)) if structure.added_mass is None else structure.added_mass
-
-    @cached_property
-    def _tower(self) -> Structure:
-        whole, above = self.beam.structure, slice(self._node, None)
-        tower = whole.resized(whole.diameter[above], whole.thickness[above])
-        return replace(
-            tower, length=whole.length[above], added_mass=self._added[above], water_depth=-whole.elevations[self._node]
-        )
+    def _tower(self) -> Monopile:
+        return self.beam.structure.above(self._node)
 
     @cached_property
     def _first_frequency(self) -> float:
@@ -78,13 +69,13 @@ class SupportInput:
     def _tower_lines(self) -> list[str]:
         tower = self._tower
         height, nodes = tower.length.sum(), np.r_[0, np.cumsum(tower.length)]
-        mass = (tower.element_masses + self._added[self._node :]) / tower.length
+        mass = (tower.element_masses + tower.point_masses) / tower.length
         bending = tower.steel.youngs_modulus * second_moment(tower.diameter, tower.thickness)
         stations = np.r_[0, (nodes[1:] + nodes[:-1]) / (2 * height), 1]
         fine = tower.refined(4)
         along = np.cumsum(fine.length) / height
         shapes, damping = [], dict[str, float]()
-        planes = reduce_planes(Beam(fine, self.beam.top), fine.diameter, fine.thickness)
+        planes = reduce_planes(Beam(fine, self.beam.top))
         for plane, name in zip(planes, ("FA", "SS"), strict=True):
             shapes.append(_title(f"{name} MODE SHAPES"))
             for mode in range(2):
@@ -173,7 +164,11 @@ class SupportInput:
                 "MASSES",
                 "NCmass",
                 "CMJointID JMass JMXX JMYY JMZZ JMXY JMXZ JMYZ MCGX MCGY MCGZ",
-                [[index + 1, self._added[index - 1], *[0.0] * 9] for index in members if self._added[index - 1]],
+                [
+                    [index + 1, pile.point_masses[index - 1], *[0.0] * 9]
+                    for index in members
+                    if pile.point_masses[index - 1]
+                ],
             ),
             _title("OUTPUT"),
             *_keys(SumPrint=False, OutCBModes=0, OutFEMModes=0, OutCOSM=False, OutAll=False, OutSwtch=2),

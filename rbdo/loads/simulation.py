@@ -1,30 +1,36 @@
-"""The built-in simulator: the optimiser's rotor and beam, coupled through the rotor's impedance."""
+"""The built-in simulator: the one coupling of rotor and sea to the beam, through the rotor's impedance."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from rbdo.arrays import Array
-from rbdo.constants import AIR_DENSITY, GRAVITY
+from rbdo.constants import AIR_DENSITY
 from rbdo.environment.gusts import Gust
 from rbdo.environment.waves import Sea
 from rbdo.environment.wind import GRID_SPACING, Turbulence, Wind, generate_turbulence
+from rbdo.errors import InputError
 from rbdo.loads import validity
+from rbdo.loads.channels import Simulation
 from rbdo.loads.loading import body_loads, close_with_lead_in, in_plane_loads, n_coarse_steps
 from rbdo.loads.morison import Hydrodynamics
 from rbdo.loads.response import PlaneLoads, Response, Signals
+from rbdo.loads.sensors import Sensors
+from rbdo.settings import Checked, Fraction, Positive, built, within
+from rbdo.soil.profile import Soil
 from rbdo.structure.beam import ApparentFixity, Beam
-from rbdo.structure.modes import N_TOP_LOADS, Plane, reduce_planes
-from rbdo.structure.sections import Structure, elastic_modulus, tube_area
+from rbdo.structure.modes import N_TOP_LOADS, Outputs, Plane, reduce_planes
+from rbdo.structure.monopile import Monopile
 from rbdo.turbine.definition import Turbine
 from rbdo.turbine.dynamics import compiled_rotor
 from rbdo.turbine.impedance import rotor_impedance
-from rbdo.turbine.rotor import TIME_STEP, TRANSIENT, RotorRun, RotorState, run_rotor
+from rbdo.turbine.rotor import N_TRANSIENT, TIME_STEP, TRANSIENT, RotorRun, RotorState, run_rotor
 
-_N_LEAD_IN = round(TRANSIENT / TIME_STEP)
+Seed = int | Sequence[int]
+
 # The second mode bends the tower and hardly the pile, so it has at least a steel tower's usual damping.
 _STEEL_DAMPING = 0.01
 _LONGEST_RING_DOWN = 3600.0
@@ -35,13 +41,22 @@ class UnstableError(ArithmeticError):
 
 
 @dataclass(frozen=True)
-class Case:
-    """At `shutdown_time`, counted from the end of the transient, the grid is lost and the blades feather."""
+class Case(Checked):
+    """The conditions of one simulation, as in the design load cases of IEC 61400-3.
+
+    Parameters
+    ----------
+    wind : at hub height
+    sea : by default still water
+    state : of the rotor. Idling and parked rotors are feathered, and a parked one is braked.
+    shutdown_time : when the grid is lost and the blades feather [s], counted from the end of the transient
+    gust : on top of the wind
+    """
 
     wind: Wind
     sea: Sea = Sea()
     state: RotorState = "operating"
-    shutdown_time: float | None = None
+    shutdown_time: Annotated[float, within(0, unit="s")] | None = None
     gust: Gust | None = None
 
 
@@ -53,72 +68,79 @@ class Excited(NamedTuple):
     deviation: float  # of the wind averaged over the rotor
 
 
-@dataclass(frozen=True)
-class Simulation:
-    time: Array
-    channels: dict[str, Array]
-    first_frequency: float  # fore-aft, with a rigid rotor
+class Responded(NamedTuple):
+    outputs: Array  # (plane, row, time)
+    rotor: RotorRun
+    planes: list[Plane]
     damping: tuple[float, float]  # of the first modes fore-aft and side-side, with the rotor's
+
+    @property
+    def axial(self) -> Array:
+        """The upward force on the tower's top, with the rotor-nacelle's weight [N]."""
+        return self.rotor.loads[2, N_TRANSIENT:]
 
 
 @dataclass(frozen=True, eq=False)
-class Simulator:
-    """`structural_damping` is of critical in the first modes: steel and soil, without the rotor's."""
+class Simulator(Checked):
+    """A turbine on a structure, for simulations in turbulent wind and irregular waves.
+
+    The rotor is blade-element momentum theory with flexible blades and a controller. The structure is a linear
+    Timoshenko beam, and the rotor's answer to its motion is linearised.
+
+    Parameters
+    ----------
+    turbine, structure : what is simulated
+    hydrodynamics : how waves become loads
+    structural_damping : of critical in the first modes: steel and soil, without the rotor's
+    gravity_softening : whether the weight lowers the stiffness
+    fixity : the soil as a length of tube. With neither it nor `soil`, the structure is clamped at the mudline.
+    tower_base_elevation : the nearest node gives the tower_base channels [m]
+    tower_drag_coefficient : of the wind on the tower
+    wind_grid_spacing : of the turbulence's grid [m]
+    duration : of the record, after the transient [s]
+    soil : in which the structure's buried cans stand, on the first slope of its curves
+    """
 
     turbine: Turbine
-    structure: Structure
+    structure: Monopile
     hydrodynamics: Hydrodynamics = Hydrodynamics()
-    structural_damping: float = 0.01
+    structural_damping: Fraction = 0.01
     gravity_softening: bool = True
     fixity: ApparentFixity | None = None
     tower_base_elevation: float = 10.0
-    tower_drag_coefficient: float = 1.0
-    wind_grid_spacing: float = GRID_SPACING
-    duration: float = 600.0
+    tower_drag_coefficient: Annotated[float, within(0)] = 1.0
+    wind_grid_spacing: Positive = GRID_SPACING
+    duration: Annotated[float, within(1, unit="s")] = 600.0
+    soil: Soil | None = None
 
-    def excite(self, case: Case, seed: int | Sequence[int]) -> Excited:
-        """The loads on a structure that does not move, before any gust or shutdown."""
-        turbine, wind, n_steps = self.turbine, case.wind, round(self.duration / TIME_STEP)
-        wind_rng, wave_rng = np.random.default_rng(seed).spawn(2)
-        turbulence = None
-        if wind.turbulence_intensity:
-            turbulence = generate_turbulence(
-                wind.speed, turbine.hub_height, turbine.radius, self.duration, wind_rng, self.wind_grid_spacing
-            )
-        rotor = run_rotor(turbine, wind, turbulence, self.duration, state=case.state)
-        pressure = self._wind_pressure(case, turbulence, n_coarse_steps(n_steps, TIME_STEP))
-        return Excited(
-            turbulence,
-            rotor,
-            close_with_lead_in(in_plane_loads(rotor.loads)[:4], _N_LEAD_IN, TIME_STEP).reshape(2, 2, -1),
-            body_loads(self.structure, case.sea, self.hydrodynamics, n_steps, TIME_STEP, wave_rng, pressure),
-            wind.speed * wind.turbulence_intensity * turbulence.over_disc.std() if turbulence else 0.0,
-        )
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.soil and self.fixity:
+            self.refuse("fixity", "stands for the soil, and a soil is given too. Keep one.")
 
-    def simulate(self, case: Case, seed: int | Sequence[int]) -> Simulation:
-        turbine, wind, n_steps = self.turbine, case.wind, round(self.duration / TIME_STEP)
-        turbulence, rotor, top, body, deviation = self.excite(case, seed)
-        n_loads = N_TOP_LOADS + max(1, *map(len, body))
-        planes = reduce_planes(self._beam(case), self.structure.diameter, self.structure.thickness, n_loads)
+    def simulate(self, case: Case, seed: Seed) -> Simulation:
+        """The channels of one case.
 
-        impedances = self._impedances(wind, case.state, deviation, planes, n_steps)
-        damping = [_first_mode_damping(*pair, n_steps) for pair in zip(planes, impedances, strict=True)]
-        responses = [
-            Response(plane, PlaneLoads(TIME_STEP, Signals.of(top[i]), body[i], impedances[i]))
-            for i, plane in enumerate(planes)
-        ]
-        rows = self._rows(planes[0])
-        outputs = np.array([response.series(np.array(list(rows.values()))) for response in responses])
-        shutdown = case.shutdown_time if case.state == "operating" else None
-        if shutdown is not None or case.gust:
-            inflow = case.gust.added_to(wind, turbulence, self.duration, TRANSIENT) if case.gust else (wind, turbulence)
-            rotor = run_rotor(turbine, *inflow, self.duration, state=case.state, shutdown_time=shutdown)
-            outputs += self._after_event(
-                replace(case, shutdown_time=shutdown), rotor, responses, np.array(list(rows.values()))
-            )
-        channels = self._channels(dict(zip(rows, outputs.transpose(1, 0, 2), strict=True)), rotor, planes[0].beam)
-        time = TIME_STEP * np.arange(n_steps)
-        return Simulation(time, channels, float(planes[0].frequencies[0]), (damping[0], damping[1]))
+        Parameters
+        ----------
+        case : the wind, the sea and what the rotor does
+        seed : a whole number or several, from which the wind and the waves follow
+
+        Raises
+        ------
+        UnstableError
+            Where a first mode has negative damping with this rotor.
+        """
+        sensors = Sensors(self.turbine, self.beam(case), self.tower_base_elevation)
+        responded = self.respond(case, seed, np.array(list(sensors.rows.values())))
+        _require_damping(responded.planes, responded.damping)
+        channels = sensors.channels(responded.outputs, responded.rotor)
+        time, frequency = TIME_STEP * np.arange(self._n_steps), float(responded.planes[0].frequencies[0])
+        return Simulation(time, channels, frequency, responded.damping)
+
+    def moments(self, case: Case, seed: Seed) -> Responded:
+        """With the bending moment at every node of the beam as its outputs."""
+        return self.respond(case, seed, Outputs(len(self.beam(case).structure)).moments)
 
     def caveats(self, case: Case) -> list[str]:
         """How a case lies outside what the model was built and checked for."""
@@ -128,13 +150,10 @@ class Simulator:
         ]
 
     def clearance_at_rest(self) -> float:
-        """From the tip of an unloaded blade to the tower's surface."""
-        turbine, elevations = self.turbine, self.structure.elevations
-        ahead = turbine.radius * np.sin(np.radians(turbine.tilt_deg + turbine.cone_deg)) - compiled_rotor(turbine).hub_x
-        middles = (elevations[:-1] + elevations[1:]) / 2
-        return float(ahead - np.interp(self._tip_elevation(), middles, self.structure.diameter) / 2)
+        """From the tip of an unloaded blade to the tower's surface [m]."""
+        return Sensors(self.turbine, Beam(self.structure), self.tower_base_elevation).clearance_at_rest()
 
-    def _beam(self, case: Case) -> Beam:
+    def beam(self, case: Case) -> Beam:
         top = self.turbine.rotor_nacelle
         if case.state == "parked":  # the brake makes the rotor roll with the nacelle
             top = replace(top, roll_inertia=top.roll_inertia + compiled_rotor(self.turbine).inertia)
@@ -145,10 +164,56 @@ class Simulator:
             self.gravity_softening,
             added_mass_coefficient=max(self.hydrodynamics.inertia_coefficient - 1, 0),
             water_level=case.sea.water_level,
-            fixity=self.fixity,
+            foundation=self.soil or self.fixity,
             second_mode_damping=max(self.structural_damping, _STEEL_DAMPING),
             shear_exponent=case.wind.shear_exponent,
         )
+
+    @property
+    def _n_steps(self) -> int:
+        return round(self.duration / TIME_STEP)
+
+    def excite(self, case: Case, seed: Seed) -> Excited:
+        """The loads on a structure that does not move, before any gust or shutdown."""
+        turbine, wind, n_steps = self.turbine, case.wind, self._n_steps
+        try:
+            wind_rng, wave_rng = np.random.default_rng(seed).spawn(2)
+        except (TypeError, ValueError):
+            raise InputError(f"seed is {seed!r}. Give a whole number from 0, or a list of them.") from None
+        turbulence = None
+        if wind.turbulence_intensity:
+            turbulence = generate_turbulence(
+                wind.speed, turbine.hub_height, turbine.radius, self.duration, wind_rng, self.wind_grid_spacing
+            )
+        rotor = run_rotor(turbine, wind, turbulence, self.duration, state=case.state)
+        pressure = self._wind_pressure(case, turbulence, n_coarse_steps(n_steps, TIME_STEP))
+        return Excited(
+            turbulence,
+            rotor,
+            close_with_lead_in(in_plane_loads(rotor.loads)[:4], N_TRANSIENT, TIME_STEP).reshape(2, 2, -1),
+            body_loads(self.structure, case.sea, self.hydrodynamics, n_steps, TIME_STEP, wave_rng, pressure),
+            wind.speed * wind.turbulence_intensity * turbulence.over_disc.std() if turbulence else 0.0,
+        )
+
+    def respond(self, case: Case, seed: Seed, rows: Array) -> Responded:
+        """The `rows` of the beam's `Outputs` over time."""
+        turbulence, rotor, top, body, deviation = self.excite(case, seed)
+        planes = reduce_planes(self.beam(case), N_TOP_LOADS + max(1, *map(len, body)))
+        impedances = self._impedances(case.wind, case.state, deviation, planes, self._n_steps)
+        responses = [
+            Response(plane, PlaneLoads(TIME_STEP, Signals.of(top[i]), body[i], impedances[i]))
+            for i, plane in enumerate(planes)
+        ]
+        outputs = np.array([response.series(rows) for response in responses])
+        if case.state != "operating":  # it has nothing to shut down
+            case = replace(case, shutdown_time=None)
+        if case.shutdown_time is not None or case.gust:
+            inflow = case.wind, turbulence
+            if case.gust:
+                inflow = case.gust.added_to(*inflow, self.duration, TRANSIENT)
+            rotor = run_rotor(self.turbine, *inflow, self.duration, state=case.state, shutdown_time=case.shutdown_time)
+            outputs += self._after_event(case, rotor, responses, rows)
+        return Responded(outputs, rotor, planes, _first_mode_damping(planes, impedances, self._n_steps))
 
     def _wind_pressure(self, case: Case, turbulence: Turbulence | None, n_steps: int) -> Array:
         """Drag per unit diameter and length at the top's height, along x and y."""
@@ -159,10 +224,8 @@ class Simulator:
             clock = np.arange(n_steps) * len(turbulence.hub) / n_steps
             gusts = (turbulence.below_hub, turbulence.across[:, 0])
             u, v = (np.interp(clock, np.arange(len(gust)), gust) for gust in gusts)
-            along, lateral = (
-                along + wind.speed * wind.turbulence_intensity * u,
-                wind.speed * wind.turbulence_intensity * v,
-            )
+            deviation = wind.speed * wind.turbulence_intensity
+            along, lateral = along + deviation * u, deviation * v
         velocity = (along + 1j * lateral) * np.exp(1j * np.radians(wind.yaw_error_deg))
         pressure = 0.5 * AIR_DENSITY * self.tower_drag_coefficient * np.abs(velocity) * velocity
         return np.array([pressure.real, pressure.imag])
@@ -172,13 +235,13 @@ class Simulator:
     ) -> list[Array]:
         """The rotor's, and the damping of the tower's own drag as a dashpot at its top."""
         impedances = list(rotor_impedance(self.turbine, wind, state, deviation, n_steps))
-        structure, yaw = self.structure, np.radians(wind.yaw_error_deg)
+        structure, yaw = planes[0].beam.structure, np.radians(wind.yaw_error_deg)
         middle = (structure.elevations[:-1] + structure.elevations[1:]) / 2
         speed = wind.speed * (np.maximum(middle, 1e-3) / self.turbine.hub_height) ** wind.shear_exponent * (middle > 0)
         per_element = 0.5 * AIR_DENSITY * self.tower_drag_coefficient * speed * structure.diameter * structure.length
         omega = 2 * np.pi * fft.rfftfreq(n_steps, TIME_STEP)
         for plane, impedance, aligned in zip(planes, impedances, (np.cos(yaw), np.sin(yaw)), strict=True):
-            shape = plane.shapes[2 * plane.beam.n_buried :: 2, 0]
+            shape = plane.shapes[2 * plane.beam.first_can :: 2, 0]
             impedance[0, 0] += (
                 1j * omega * (1 + aligned**2) * (per_element @ ((shape[:-1] + shape[1:]) / (2 * shape[-1])) ** 2)
             )
@@ -190,19 +253,17 @@ class Simulator:
         time = TIME_STEP * np.arange(n_steps)
         state = case.state if case.shutdown_time is None else "idling"
         idling = self._impedances(case.wind, state, 0.0, planes, n_steps)
-        slowest_decay = min(
-            _first_mode_damping(p, z, n_steps) * p.eigenvalues[0] ** 0.5 for p, z in zip(planes, idling, strict=True)
-        )
+        damping = _first_mode_damping(planes, idling, n_steps)
+        _require_damping(planes, damping)
+        slowest_decay = min(ratio * plane.eigenvalues[0] ** 0.5 for plane, ratio in zip(planes, damping, strict=True))
         # The change starts from rest, so its ringing must die out before the transform wraps round.
         n_padded = fft.next_fast_len(n_steps + round(min(7 / slowest_decay, _LONGEST_RING_DOWN) / TIME_STEP), real=True)
         padded = self._impedances(case.wind, state, 0.0, planes, n_padded)
-        speed, stopping = (
-            rotor.speed[_N_LEAD_IN:],
-            time >= (np.inf if case.shutdown_time is None else case.shutdown_time),
-        )
+        speed = rotor.speed[N_TRANSIENT:]
+        stopping = time >= (np.inf if case.shutdown_time is None else case.shutdown_time)
         begun = stopping | (time >= (case.gust.start if case.gust else np.inf))
         stopped = stopping * np.clip(1 - speed / max(speed[np.argmax(stopping)], 1e-9), 0, 1)
-        top = in_plane_loads(rotor.loads)[:4, _N_LEAD_IN:].reshape(2, 2, -1)
+        top = in_plane_loads(rotor.loads)[:4, N_TRANSIENT:].reshape(2, 2, -1)
         changes = []
         for i, response in enumerate(running):
             motion = fft.rfft(response.series(response.plane.outputs.top_motion))
@@ -214,85 +275,75 @@ class Simulator:
             changes.append(Response(response.plane, loads).series(rows)[:, :n_steps])
         return np.array(changes)
 
-    def _tip_elevation(self) -> float:
-        turbine = self.turbine
-        reach = turbine.radius * np.cos(np.radians(turbine.tilt_deg + turbine.cone_deg))
-        return float(self.structure.elevations[-1] + compiled_rotor(turbine).hub_z - reach)
 
-    def _rows(self, plane: Plane) -> dict[str, int]:
-        outputs, base, tip = (
-            plane.outputs,
-            self.structure.node_near(self.tower_base_elevation),
-            self.structure.node_near(self._tip_elevation()),
-        )
-        return {
-            "mudline_moment": 0,
-            "mudline_shear": outputs.shear(0),
-            "tower_base_moment": base,
-            "tower_base_shear": outputs.shear(base),
-            "top": outputs.top_motion[0],
-            "top_slope": outputs.top_motion[1],
-            "head": outputs.displacement(0),
-            "head_slope": outputs.displacement(0) + 1,
-            "beside_tip": outputs.displacement(tip),
-            "beside_tip_slope": outputs.displacement(tip) + 1,
-        }
+def _first_mode_damping(planes: Sequence[Plane], impedances: Sequence[Array], n_steps: int) -> tuple[float, float]:
+    def of(plane: Plane, impedance: Array) -> float:
+        top = plane.shapes[-2:, 0]
+        line = min(round(plane.frequencies[0] * n_steps * TIME_STEP), impedance.shape[-1] - 1)
+        return float(plane.damping_ratios[0] + top @ impedance[:, :, line].imag @ top / (2 * plane.eigenvalues[0]))
 
-    def _channels(self, outputs: dict[str, Array], rotor: RotorRun, beam: Beam) -> dict[str, Array]:
-        structure, channels = self.structure, dict[str, Array]()
-        weight = beam.weight_above(structure.diameter, structure.thickness)
-        weight += GRAVITY * structure.element_masses / 2
-        axial, torsion = rotor.loads[2, _N_LEAD_IN:], rotor.loads[5, _N_LEAD_IN:]
-        for place, node in (("mudline", 0), ("tower_base", self.structure.node_near(self.tower_base_elevation))):
-            moment, shear = outputs[f"{place}_moment"], outputs[f"{place}_shear"]
-            sizes = structure.diameter[node], structure.thickness[node]
-            normal = _resultant(moment) / elastic_modulus(*sizes) + np.abs(axial - weight[node]) / tube_area(*sizes)
-            von_mises = np.sqrt(normal**2 + 3 * (torsion / (2 * elastic_modulus(*sizes))) ** 2)
-            loads = {
-                "my": moment[0],
-                "mx": -moment[1],
-                "moment": _resultant(moment),
-                "fx": shear[0],
-                "fy": shear[1],
-                "von_mises": von_mises,
-            }
-            channels |= {f"{place}_{name}": values for name, values in loads.items()}
-        acceleration = np.pad(np.diff(outputs["top"], 2), ((0, 0), (1, 1)), "edge") / TIME_STEP**2
-        return channels | {
-            "top_displacement_x": outputs["top"][0],
-            "top_displacement_y": outputs["top"][1],
-            "top_acceleration_x": acceleration[0],
-            "top_acceleration_y": acceleration[1],
-            "pile_head_displacement": _resultant(outputs["head"]),
-            "pile_head_rotation_deg": np.degrees(_resultant(outputs["head_slope"])),
-            "blade_tower_clearance": self._clearance(outputs, rotor),
-            "rotor_thrust": rotor.thrust[_N_LEAD_IN:],
-            "rotor_speed": rotor.speed[_N_LEAD_IN:],
-            "blade_pitch_deg": np.degrees(rotor.pitch[_N_LEAD_IN:]),
-        }
-
-    def _clearance(self, outputs: dict[str, Array], rotor: RotorRun) -> Array:
-        """From a blade's tip to the tower's surface as it passes, joined up between passages."""
-        elevations, tip = self.structure.elevations, self._tip_elevation()
-        blade = outputs["top"][0] + outputs["top_slope"][0] * (tip - elevations[-1]) + rotor.tip_deflection[_N_LEAD_IN:]
-        tower = outputs["beside_tip"][0] + outputs["beside_tip_slope"][0] * (
-            tip - elevations[self.structure.node_near(tip)]
-        )
-        gap = self.clearance_at_rest() + tower - blade
-        passages = np.flatnonzero(np.diff(np.floor((rotor.azimuth[_N_LEAD_IN:] - np.pi) * 3 / (2 * np.pi))))
-        return np.interp(np.arange(len(gap)), passages, gap[passages]) if len(passages) else gap
+    fore_aft, side_side = map(of, planes, impedances)
+    return fore_aft, side_side
 
 
-def _resultant(planes: Array) -> Array:
-    return np.sqrt(planes[0] ** 2 + planes[1] ** 2)
+def _require_damping(planes: Sequence[Plane], damping: Sequence[float]) -> None:
+    for plane, ratio in zip(planes, damping, strict=True):
+        if ratio <= 0:
+            raise UnstableError(
+                f"the mode at {plane.frequencies[0]:.3f} Hz has negative damping ({ratio:.2%}) with this rotor"
+            )
 
 
-def _first_mode_damping(plane: Plane, impedance: Array, n_steps: int) -> float:
-    omega, top = np.sqrt(plane.eigenvalues[0]), plane.shapes[-2:, 0]
-    line = min(round(plane.frequencies[0] * n_steps * TIME_STEP), impedance.shape[-1] - 1)
-    damping = float(plane.damping_ratios[0] + top @ impedance[:, :, line].imag @ top / (2 * omega**2))
-    if damping <= 0:
-        raise UnstableError(
-            f"the mode at {plane.frequencies[0]:.3f} Hz has negative damping ({damping:.2%}) with this rotor"
-        )
-    return damping
+def simulate(
+    pile: Monopile,
+    turbine: Turbine,
+    case: Case,
+    *,
+    soil: Soil | None = None,
+    seed: Seed = 0,
+    waves: Hydrodynamics = Simulator.hydrodynamics,
+    **settings: Any,
+) -> Simulation:
+    """Simulate one load case, as a campaign does. It takes about 40 ms for ten minutes.
+
+    Parameters
+    ----------
+    pile, turbine, case : what is simulated
+    soil : in which the pile stands. Without it, the pile is clamped at the mudline.
+    seed : from which the wind and the waves follow. A campaign's `random_seed` gives that row's numbers.
+    waves : how waves become loads; by default with no stretching and no diffraction
+    settings : any other parameter of `Simulator`, such as `duration` [s] or `structural_damping`
+
+    Returns
+    -------
+    The series of each channel, their statistics as `metrics`, and `caveats`.
+
+    Examples
+    --------
+    >>> case = Case(Wind(12, 0.146), Sea(1.6, 5.8))
+    >>> loads = simulate(Monopile.load("oc3"), Turbine.load("nrel-5mw"), case, seed=1)
+    >>> round(loads.metrics["mudline_my_mean"] / 1e6)
+    68
+    """
+    simulator = built(Simulator, {"hydrodynamics": waves} | settings, turbine=turbine, structure=pile, soil=soil)
+    if not isinstance(case, Case):
+        raise InputError(f"case is {case!r:.60}. Give a Case, such as Case(Wind(12, 0.1), Sea(2, 7)).")
+    if case.shutdown_time is not None and (case.shutdown_time >= simulator.duration or case.state != "operating"):
+        case.refuse("shutdown_time", f"needs an operating rotor and a time under {simulator.duration:g} s. Correct it.")
+    if pile.depth_is_assumed:
+        simulator = replace(simulator, structure=pile.at_depth(Monopile.water_depth))
+    structure = simulator.structure
+    if (case.sea.hs or case.sea.current_speed) and structure.water_depth + case.sea.water_level < 1:
+        case.refuse("sea", "needs 1 m of water or more. Check the pile's water_depth and the sea's water_level.")
+    caveats = [f"In this case, {finding}." for finding in simulator.caveats(case)]
+    if pile.depth_is_assumed:
+        caveats.append(f"{pile.name} states no water depth, and stands in {structure.water_depth:g} m.")
+    if soil:
+        soil.require_depth(float(structure.embedded_length))
+    elif structure.n_buried and not simulator.fixity:
+        caveats.append("No soil is given, so the pile is clamped at the mudline.")
+    if isinstance(seed, float) and seed.is_integer():  # as a row of a campaign's table has it
+        seed = int(seed)
+    run = simulator.simulate(case, seed)
+    caveats += validity.simulator_caveats(turbine, structure, simulator.duration)
+    return replace(run, caveats=caveats + validity.dynamics_caveats(run.first_frequency, min(run.damping)))

@@ -1,19 +1,19 @@
 """Spectral moments of each output in each case, and their derivatives by one adjoint pass.
 
-This is the optimiser's model. It leaves out wave drag, and lets the rotor damp each mode on its own;
-`simulations` measures what that costs.
+This is the optimiser's solver on the beam. It leaves out the drag of waves, the damping that the tower's drag gives and
+the axial force, and lets the rotor damp each mode on its own; simulations measure what that costs.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from rbdo.arrays import Array
+from rbdo.arrays import Array, nominal
 from rbdo.loads.climate import Cases, LoadClimate
-from rbdo.structure.dynamics import Reduced
-from rbdo.structure.modes import N_DRY_LOADS
+from rbdo.structure.beam import Beam
+from rbdo.structure.modes import N_DRY_LOADS, Plane, reduce_planes
 
 _SMOOTHING_DAMPING = 0.01  # added to the second mode's, so that its peak is wider than a step in frequency
 
@@ -28,23 +28,50 @@ class _Transfer:
     loaded: Array  # (output, 3, frequency): the dry loads' covariance times the conjugate outputs
 
 
-def _damping(plane: Reduced) -> Array:
-    second = np.arange(plane.damping.shape[-1]) == 1
-    return plane.damping + 2 * _SMOOTHING_DAMPING * second * np.sqrt(plane.eigenvalues)
+@dataclass(frozen=True)
+class _Reduced:
+    """What the spectra take from a plane. With a complex step, each array has a leading axis."""
+
+    eigenvalues: Array
+    damping: Array  # (mode,): twice the ratio times the angular frequency
+    participation: Array  # (mode, load)
+    static: Array  # (output, load)
+    modal: Array  # (output, mode)
+    top: Array  # (displacement and slope, mode)
+
+    @classmethod
+    def of(cls, plane: Plane, rows: Array) -> "_Reduced":
+        outputs, is_second = plane.outputs, np.arange(plane.beam.n_modes) == 1
+        return cls(
+            plane.eigenvalues,
+            plane.damping + 2 * _SMOOTHING_DAMPING * is_second * np.sqrt(plane.eigenvalues),
+            plane.participation,
+            plane.static[..., rows, :],
+            plane.modal[..., rows, :],
+            plane.modal[..., outputs.top_motion, :],
+        )
+
+    def nominal(self) -> "_Reduced":
+        return replace(self, **{name: nominal(values) for name, values in vars(self).items()})
 
 
 class Spectra:
     """`moments` is (case, part, output, order). The parts are fore-aft, side-side and their covariance.
 
+    The outputs are the moment on top of each can, and last the shear at the mudline.
     The orders are 0 and ½ in angular frequency, as in the single-moment method of Lutes and Larsen (1990).
     """
 
-    def __init__(self, planes: Sequence[Reduced], climate: LoadClimate, wave_loads: Array, cases: Cases) -> None:
-        self.stepped, self.planes = planes, [plane.first() for plane in planes]
+    def __init__(self, beam: Beam, climate: LoadClimate, wave_loads: Array, cases: Cases) -> None:
+        planes = reduce_planes(beam, len(wave_loads))
+        self.frequencies = np.stack([plane.frequencies for plane in planes], axis=-2)  # (..., plane, mode)
+        self.rows = np.r_[planes[0].outputs.moments[1:], planes[0].outputs.shear(beam.structure.n_buried)]
+        self.stepped = [_Reduced.of(plane, self.rows) for plane in planes]
+        self.planes = [plane.nominal() for plane in self.stepped]
         self.cases, self.classes, self.wave_loads = cases, climate.classes, wave_loads
         self.omega = 2 * np.pi * climate.frequency
         self.orders = self.omega ** np.array([[0], [0.5]])
-        static = self.planes[0].static[:-2]
+        static = self.planes[0].static
         self.static, self.forces = self._columns(static), [self._columns(each.participation) for each in self.planes]
         angle = np.radians(cases.conditions["misalignment_deg"])
         self.headings = np.column_stack([np.cos(angle) ** 2, np.sin(angle) ** 2, np.cos(angle) * np.sin(angle)])
@@ -70,12 +97,12 @@ class Spectra:
 
     def _transfer(self, index: int, which: int) -> _Transfer:
         plane, rotor = self.planes[which], self.classes[index]
-        top, impedance, eigenvalues = plane.modal[-2:], rotor.impedance[which], plane.eigenvalues[:, None]
+        top, impedance, eigenvalues = plane.top, rotor.impedance[which], plane.eigenvalues[:, None]
         resistance = np.einsum("abf,bm->amf", impedance + impedance.swapaxes(0, 1), top)
-        damped = 1j * self.omega * _damping(plane)[:, None] + (top[..., None] * resistance).sum(axis=0) / 2
+        damped = 1j * self.omega * plane.damping[:, None] + (top[..., None] * resistance).sum(axis=0) / 2
         receptance = 1 / (eigenvalues - self.omega**2 + damped)
         amplitudes = ((receptance - 1 / eigenvalues)[:, None] * self.forces[which]).reshape(len(eigenvalues), -1)
-        outputs = self.static + (plane.modal[:-2] @ amplitudes.view(float)).view(complex).reshape(self.static.shape)
+        outputs = self.static + (plane.modal @ amplitudes.view(float)).view(complex).reshape(self.static.shape)
         conjugate = outputs[:, :3].conj()
         loaded: Any = sum(rotor.covariance[which][:, column] * conjugate[:, None, column] for column in range(3))
         return _Transfer(receptance, resistance, outputs, loaded)
@@ -90,28 +117,27 @@ class Spectra:
         return float(min(ratios))
 
     def step(self, by_moments: Array, by_means: Array | None = None) -> Array:
-        """The imaginary part that the designs' complex steps give one result for each output, from its derivatives.
+        """(direction, output): the imaginary part that the complex step gives one result for each output.
 
-        As (design, situation, output), with what comes through operating and through idling cases apart.
+        It takes those results' derivatives by the moments and by the means.
         """
-        result = np.zeros((len(self.stepped[0].static), 2, len(self.static)))
-        for idling in (0, 1):
-            groups = [group for group in self._groups if self.classes[group[0]].idling == idling]
-            by_plane = [self._pull_back(rows, pair, by_moments[rows]) for _, rows, pair in groups]
-            for which, plane in enumerate(self.stepped if groups else ()):
-                parts = zip(*(each[which] for each in by_plane), strict=True)
-                static, modal, participation, eigenvalues, damping, top = (np.sum(each, axis=0) for each in parts)
-                if by_means is not None:
-                    rows = self.cases.conditions["idling"] == idling
-                    static[:, :N_DRY_LOADS] += by_means[rows, which].T @ self.cases.mean_loads[rows, which]
-                result[:, idling] += (
-                    (plane.static[:, :-2].imag * static).sum(axis=2)
-                    + (plane.modal[:, :-2].imag * modal).sum(axis=2)
-                    + np.tensordot(plane.participation.imag, participation, ((1, 2), (1, 2)))
-                    + plane.eigenvalues.imag @ eigenvalues.T
-                    + _damping(plane).imag @ damping.T
-                    + np.tensordot(plane.modal[:, -2:].imag, top, ((1, 2), (1, 2)))
-                )
+        result = np.zeros((len(self.stepped[0].static), len(self.static)))
+        pulled = [
+            self._pull_back(rows, pair, by_moments[rows]) for _, rows, pair in self._groups if by_moments[rows].any()
+        ]
+        for which, plane in enumerate(self.stepped if pulled else ()):
+            parts = zip(*(by_plane[which] for by_plane in pulled), strict=True)
+            static, modal, participation, eigenvalues, damping, top = (np.sum(part, axis=0) for part in parts)
+            if by_means is not None:
+                static[:, :N_DRY_LOADS] += by_means[:, which].T @ self.cases.mean_loads[:, which]
+            result += (
+                (plane.static.imag * static).sum(axis=2)
+                + (plane.modal.imag * modal).sum(axis=2)
+                + np.tensordot(plane.participation.imag, participation, ((1, 2), (1, 2)))
+                + plane.eigenvalues.imag @ eigenvalues.T
+                + plane.damping.imag @ damping.T
+                + np.tensordot(plane.top.imag, top, ((1, 2), (1, 2)))
+            )
         return result
 
     def _pull_back(self, rows: Array, pair: Sequence[_Transfer], by_moments: Array) -> list[tuple[Array, ...]]:
@@ -122,7 +148,7 @@ class Spectra:
         for which, (plane, transfer) in enumerate(zip(self.planes, pair, strict=True)):
             dry = 2 * by_rotor[which][:, None] * transfer.loaded
             wet = (2 * by_waves[which] * transfer.outputs[:, 3] + by_waves[2] * pair[1 - which].outputs[:, 3]).conj()
-            modal, dynamic = plane.modal[:-2], transfer.receptance - 1 / plane.eigenvalues[:, None]
+            modal, dynamic = plane.modal, transfer.receptance - 1 / plane.eigenvalues[:, None]
             static = wet.real @ self.wave_loads.T
             static[:, :N_DRY_LOADS] = dry.real.sum(axis=2)
             participation = (wet[:, None] * dynamic).real @ self.wave_loads.T

@@ -5,7 +5,7 @@ import numpy as np
 from rbdo.constants import GRAVITY
 from rbdo.environment.waves import Sea, wave_number
 from rbdo.environment.wind import Wind
-from rbdo.structure.sections import Structure
+from rbdo.structure.monopile import Monopile
 from rbdo.turbine.definition import Turbine
 from rbdo.turbine.rotor import RotorState
 
@@ -25,7 +25,7 @@ def rotor_caveats(turbine: Turbine, wind: Wind, state: RotorState) -> list[str]:
     return findings
 
 
-def sea_caveats(structure: Structure, sea: Sea, diffraction: bool) -> list[str]:
+def sea_caveats(structure: Monopile, sea: Sea, diffraction: bool) -> list[str]:
     if sea.hs == 0:
         return []
     findings, depth = [], structure.water_depth + sea.water_level
@@ -43,7 +43,7 @@ def sea_caveats(structure: Structure, sea: Sea, diffraction: bool) -> list[str]:
     return findings
 
 
-def height_caveats(turbine: Turbine, structure: Structure) -> list[str]:
+def height_caveats(turbine: Turbine, structure: Monopile) -> list[str]:
     hub = structure.elevations[-1] + turbine.shaft_height
     if abs(hub - turbine.hub_height) <= 0.1 * turbine.hub_height:
         return []
@@ -51,6 +51,14 @@ def height_caveats(turbine: Turbine, structure: Structure) -> list[str]:
         f"The structure puts the hub {hub:.0f} m above the sea, where the turbine's is at "
         f"{turbine.hub_height:g} m. Check the sections and water_depth."
     ]
+
+
+def simulator_caveats(turbine: Turbine, structure: Monopile, duration: float) -> list[str]:
+    """Those that hold in every case."""
+    caveats = [*height_caveats(turbine, structure), *turbine.estimates]
+    if duration < 600:
+        caveats.append(f"The simulations last only {duration:g} s; ten minutes are usual.")
+    return caveats
 
 
 def resonance_caveats(turbine: Turbine, first_frequency: float) -> list[str]:

@@ -1,105 +1,52 @@
-"""Layers of sand and clay as the cyclic p-y curves of API RP 2GEO. Every formula takes a complex step."""
+"""A soil profile: bundled, from a table, or of the user's own layers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from rbdo.arrays import Array, clip
-from rbdo.errors import InputError
+from rbdo.errors import BadValue, InputError, suggest
 from rbdo.formats.tables import DecimalMark, read_table
+from rbdo.soil.curves import Layer, Springs
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)
-_SAND_MODULI = {25: 5.4e6, 30: 11e6, 35: 22e6, 40: 45e6}  # N/m³, by friction angle
-_CLAY_START = 2.3  # the first slope of its curve, in ultimate resistance per y50
-_CYCLIC_SAND, _CYCLIC_CLAY = 0.9, 0.72
+MAX_LAYERS = 60
 
 
-def sand_coefficients(friction_angle_deg: float) -> tuple[float, float, float]:
-    """C1, C2 and C3, from Reese's wedge and flow mechanisms."""
-    phi, at_rest = np.radians(friction_angle_deg), 0.4
-    alpha, beta, active = phi / 2, np.pi / 4 + phi / 2, np.tan(np.pi / 4 - phi / 2) ** 2
-    wedge, friction = np.tan(beta - phi), np.tan(phi) * np.sin(beta)
-    sides = at_rest * (friction / (np.cos(alpha) * wedge) + np.tan(beta) * (friction - np.tan(alpha)))
-    deep = active * (np.tan(beta) ** 8 - 1) + at_rest * np.tan(phi) * np.tan(beta) ** 4
-    return np.tan(beta) ** 2 * np.tan(alpha) / wedge + sides, np.tan(beta) / wedge - active, deep
-
-
-@dataclass(frozen=True)
-class Layer:
-    """Depths are below the mudline, and `unit_weight` is submerged [N/m³]. `subgrade_modulus` is a sand's k."""
-
-    top: float
-    bottom: float
-    type: Literal["sand", "clay"]
-    unit_weight: float = 10e3
-    friction_angle_deg: float | None = None
-    shear_strength: float | None = None
-    strain_50: float = 0.01
-    subgrade_modulus: float | None = None
-
-    def fault(self) -> str | None:
-        if self.type not in ("sand", "clay"):
-            return f'type is "{self.type}". Give sand or clay.'
-        if self.bottom <= self.top:
-            return f"bottom is {self.bottom:g} m, not below its top of {self.top:g} m. Give depths below the mudline."
-        if not 2e3 <= self.unit_weight <= 15e3:
-            return f"unit_weight is {self.unit_weight:g} N/m³. Give the submerged weight in N/m³, such as 10e3."
-        if self.type == "sand" and not 25 <= (self.friction_angle_deg or 0) <= 45:
-            return "friction_angle_deg must lie between 25 and 45 for sand. Give it."
-        if self.type == "clay" and not 2e3 <= (self.shear_strength or 0) <= 1e6:
-            return "shear_strength must lie between 2e3 and 1e6 Pa for clay. Write 80 kPa as 80e3."
-        if not 1e-3 <= self.strain_50 <= 0.05:
-            return f"strain_50 is {self.strain_50:g}. Give a fraction between 0.001 and 0.05."
-        if self.subgrade_modulus is not None and self.subgrade_modulus < 1e5:
-            return f"subgrade_modulus is {self.subgrade_modulus:g} N/m³. Write 20 MN/m³ as 20e6."
-        return None
-
-    def curves(self, depth: Array, diameter: Array, overburden: Array) -> tuple[Array, Array]:
-        """The first slope [N/m²] and the ultimate resistance [N/m]."""
-        if self.friction_angle_deg and self.type == "sand":
-            first, second, deep = sand_coefficients(self.friction_angle_deg)
-            usual = np.exp(np.interp(self.friction_angle_deg, list(_SAND_MODULI), np.log(list(_SAND_MODULI.values()))))
-            ultimate = clip(first * depth + second * diameter, 0, deep * diameter) * overburden
-            return (self.subgrade_modulus or usual) * depth, _CYCLIC_SAND * ultimate
-        strength = self.shear_strength or 0.0
-        ultimate = clip((3 * strength + overburden) * diameter + 0.5 * strength * depth, 0, 9 * strength * diameter)
-        return _CLAY_START * ultimate / (2.5 * self.strain_50 * diameter), _CYCLIC_CLAY * ultimate
-
-
-@dataclass(frozen=True)
-class Springs:
-    """The curves at quadrature points, which lie along the last axis. `weight` is each one's length of pile."""
-
-    depth: Array
-    weight: Array
-    stiffness: Array
-    ultimate: Array
-    is_clay: Array
-
-    def resistance(self, displacement: Array) -> Array:
-        """[N/m]: a tanh for sand, and for clay Matlock's cube root with its two corners rounded."""
-        linear = self.stiffness * displacement / self.ultimate
-        strain = linear * _CYCLIC_CLAY / _CLAY_START
-        root = 0.5 / _CYCLIC_CLAY * strain * (strain**2 + (0.5 / _CLAY_START) ** 3) ** (-1 / 3)
-        return self.ultimate * np.where(self.is_clay, root / (1 + root**16) ** (1 / 16), np.tanh(linear))
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Soil:
-    """`places` say where each layer was given, for messages."""
+    """The layers of soil from the mudline down, as the cyclic p-y curves of API RP 2GEO.
+
+    Parameters
+    ----------
+    layers : each starts where the one above it ends
+    places : where each layer was given, for messages
+    stiffness_factor : on the first slope of every curve
+
+    Examples
+    --------
+    >>> Soil([Layer(0, 15, "clay", shear_strength=60e3), Layer(15, 60, "sand", friction_angle_deg=35)])
+    <Soil: clay to 15 m, sand to 60 m>
+    """
 
     layers: Sequence[Layer]
     places: Sequence[str] = ()
+    stiffness_factor: float = 1.0
 
     def __post_init__(self) -> None:
+        if (
+            not isinstance(self.layers, Sequence)
+            or not self.layers
+            or not all(isinstance(each, Layer) for each in self.layers)
+        ):
+            raise InputError("Soil.layers must be a list of one Layer or more. For a name or a file, use Soil.load.")
+        if not self.stiffness_factor > 0:
+            raise InputError(f"Soil.stiffness_factor is {self.stiffness_factor:g}. Give a value above zero.")
         places = self.places or [f"soil[{index}]" for index in range(len(self.layers))]
-        for place, layer in zip(places, self.layers, strict=True):
-            if fault := layer.fault():
-                raise InputError(f"{place}: {fault}")
         if self.layers[0].top != 0:
             raise InputError(
                 f"{places[0]} starts {self.layers[0].top:g} m down. Start the first layer at 0, the mudline."
@@ -111,8 +58,40 @@ class Soil:
                     f"leaves {'a gap' if below.top > above.bottom else 'an overlap'}. Make them meet."
                 )
 
+    @classmethod
+    def load(cls, source: str | Path, *, decimal_mark: DecimalMark = "auto") -> "Soil":
+        """A bundled profile, or a table with a row for each layer.
+
+        Parameters
+        ----------
+        source : `oc3-sand`, `loose-sand` or `clay-over-sand`, or the path of a table with the columns of a `Layer`.
+            A cell that its layer does not need may be empty.
+        decimal_mark : of a table, where the file leaves it open
+        """
+        if isinstance(source, str) and source.lower() in BUNDLED_SOILS:
+            return cls(BUNDLED_SOILS[source.lower()])
+        if not Path(source).suffix and not Path(source).is_file():
+            raise InputError(f'"{source}" is not a bundled soil, nor a file. {suggest(str(source), BUNDLED_SOILS)}')
+        return cls(*_read_layers(Path(source), decimal_mark))
+
+    def __repr__(self) -> str:
+        return f"<Soil: {', '.join(f'{layer.type} to {layer.bottom:g} m' for layer in self.layers)}>"
+
+    def stiffened(self, factor: float) -> "Soil":
+        """With the first slope of every curve times `factor`."""
+        return replace(self, stiffness_factor=factor * self.stiffness_factor)
+
+    def require_depth(self, embedded_length: float) -> None:
+        """Refuse a pile that reaches below the profile."""
+        if embedded_length > self.depth + 1e-6:
+            raise InputError(
+                f"The pile reaches {embedded_length:g} m into the soil, whose profile ends at {self.depth:g} m. "
+                "Carry it deeper."
+            )
+
     @property
     def depth(self) -> float:
+        """Where the profile ends [m]."""
         return self.layers[-1].bottom
 
     def springs(self, top: Array, bottom: Array, diameter: Array) -> Springs:
@@ -121,8 +100,10 @@ class Soil:
         for layer in self.layers:
             start, end = (clip(each, layer.top, layer.bottom)[..., None] for each in (top, bottom))
             depth = 1e-9 + start + (end - start) * (_POINTS + 1) / 2
-            curves = layer.curves(depth, diameter[..., None], overburden + layer.unit_weight * (depth - layer.top))
-            parts.append((depth, (end - start) * _WEIGHTS / 2, *curves, np.full(len(_POINTS), layer.type == "clay")))
+            stress = overburden + layer.unit_weight * (depth - layer.top)
+            slope, ultimate = layer.curves(depth, diameter[..., None], stress)
+            is_clay = np.full(len(_POINTS), layer.type == "clay")
+            parts.append((depth, (end - start) * _WEIGHTS / 2, self.stiffness_factor * slope, ultimate, is_clay))
             overburden += layer.unit_weight * (layer.bottom - layer.top)
         return Springs(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
 
@@ -147,11 +128,9 @@ _QUANTITIES = {
     "strain_50": "fraction",
     "subgrade_modulus": "unit weight",
 }
-MAX_LAYERS = 60
 
 
-def read_soil(path: Path, decimal_mark: DecimalMark = "auto") -> Soil:
-    """A row for each layer, with the columns of `Layer`. A cell that a layer does not need may be empty."""
+def _read_layers(path: Path, decimal_mark: DecimalMark) -> tuple[list[Layer], list[str]]:
     table = read_table(path, decimal_mark)
     if len(table) > MAX_LAYERS:
         raise InputError(f"{path} has {len(table)} layers, and the limit is {MAX_LAYERS}. Merge like ones.")
@@ -161,4 +140,10 @@ def read_soil(path: Path, decimal_mark: DecimalMark = "auto") -> Soil:
         if (required := quantity == "length") or table.has(column):
             for row, value in zip(rows, table.si_numbers(column, quantity, allow_empty=not required), strict=True):
                 row |= {} if np.isnan(value) else {name: float(value)}
-    return Soil([Layer(**row) for row in rows], [f"{path}: row {line}" for line in table.lines])
+    layers, places = [], [f"{path}: row {line}" for line in table.lines]
+    for row, place in zip(rows, places, strict=True):
+        try:
+            layers.append(Layer(**row))
+        except BadValue as error:
+            raise InputError(f"{place}: {error.place}") from None
+    return layers, places

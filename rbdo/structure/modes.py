@@ -13,8 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from rbdo.arrays import Array
-from rbdo.structure.beam import COMPLEX_STEP, Beam
+from rbdo.arrays import COMPLEX_STEP, Array, nominal
+from rbdo.structure.beam import PLANES, Beam
+from rbdo.structure.elements import scatter
 
 N_TOP_LOADS, N_DRY_LOADS, LOADS_PER_WET_ELEMENT = 2, 3, 8
 
@@ -25,7 +26,7 @@ class BucklingError(ArithmeticError):
 
 @dataclass(frozen=True)
 class Outputs:
-    """Row numbers of the outputs, for a structure of `n` elements. Node 0 is at the mudline."""
+    """Row numbers of the outputs, for a structure of `n` elements. Node 0 is the foot of the lowest."""
 
     n: int
 
@@ -67,78 +68,107 @@ class Cotangents:
         )
 
 
-class Plane:
-    """The reduced model of one design."""
+class Statics:
+    """What the two planes share: the loads' patterns on the beam, and its static response to them."""
 
-    def __init__(
-        self,
-        beam: Beam,
-        diameter: Array,
-        matrices: tuple[Array, Array],
-        plane: int,
-        n_loads: int,
-        damping_factor: float,
-    ) -> None:
+    def __init__(self, beam: Beam, n_loads: int) -> None:
         self.beam = beam
-        self.damping_ratios = damping_factor * np.array([beam.damping, beam.second_mode_damping or beam.damping])
-        self.outputs = Outputs(len(beam.structure))
-        self.element_stiffness, self.element_mass = matrices
-        stiffness, mass = beam.assemble(*matrices, plane)
-        self.all_eigenvalues, shapes = linalg.eigh(stiffness, mass, check_finite=False)
-        if self.all_eigenvalues[0] <= 0:
-            raise BucklingError("the structure buckles under its own weight")
-        self.all_shapes = np.vstack([np.zeros((2, len(shapes))), shapes])
-        self.eigenvalues, self.shapes = self.all_eigenvalues[: beam.n_modes], self.all_shapes[:, : beam.n_modes]
-        self.damping = self._rayleigh(self.eigenvalues)
-
-        self.diameter = beam.with_buried(diameter)
+        try:
+            self._factor = linalg.cho_factor(nominal(beam.stiffness), check_finite=False)
+        except linalg.LinAlgError:
+            raise BucklingError("the structure buckles under its own weight") from None
+        self.diameter = beam.by_element(beam.structure.wetted_diameter)
         patterns, self.powers = load_patterns(beam, n_loads)
-        self.element_loads = patterns * self.diameter[:, None, None] ** self.powers
-        self.loads = self._scatter(self.element_loads)
-        self.loads[-2:, :N_TOP_LOADS] = np.eye(2)
-        self.factor = linalg.cho_factor(stiffness, check_finite=False)
-        self.deflections = self._solve(self.loads)
-        self.participation = self.shapes.T @ self.loads
-        static_forces = self.element_stiffness @ self.deflections[beam.dofs] - self.element_loads
-        self.static = self._gather(static_forces, self.deflections)
-        local = self.shapes[beam.dofs]
-        modal_forces = self.element_stiffness @ local - self.eigenvalues * (self.element_mass @ local)
-        self.modal = self._gather(modal_forces, self.shapes)
+        self.element_loads = patterns * self.diameter[..., None, None] ** self.powers
+        self.loads = scatter(self.element_loads)
+        self.loads[..., -2:, :N_TOP_LOADS] = np.eye(2)
+        self.deflections = self.solve(nominal(self.loads))
+        if np.iscomplexobj(self.loads):
+            unbalanced = self.loads.imag[:, beam.free] - beam.stiffness.imag @ self.deflections[beam.free]
+            flexibility = self.solve(np.eye(len(self.deflections)))[:, beam.free]
+            self.deflections = self.deflections + 1j * (flexibility @ unbalanced)
+        end_forces = beam.element_stiffness @ self.deflections[..., beam.dofs, :] - self.element_loads
+        self.outputs = _gather(beam, end_forces, self.deflections)
+
+    def solve(self, loads: Array) -> Array:
+        motions = np.zeros_like(loads)
+        motions[self.beam.free] = linalg.cho_solve(self._factor, loads[self.beam.free], check_finite=False)
+        return motions
+
+
+class Plane:
+    """The reduced model of one design.
+
+    Its derivatives go either way. If the beam's sizes carry a complex step, so do its arrays: that suits few sizes,
+    and any that change the elements themselves. Otherwise `pull_back` is the adjoint, which suits many.
+    """
+
+    def __init__(self, statics: Statics, plane: int) -> None:
+        beam = self.beam = statics.beam
+        self.statics, self.static, self.outputs = statics, statics.outputs, Outputs(len(beam.structure))
+        self.damping_ratios = np.array([beam.damping, beam.second_mode_damping or beam.damping])
+        mass = beam.mass(plane)
+        self.all_eigenvalues, shapes = linalg.eigh(nominal(beam.stiffness), nominal(mass), check_finite=False)
+        self.all_shapes = np.pad(shapes, ((beam.free.start, 0), (0, 0)))
+        self.eigenvalues, self.shapes = self.all_eigenvalues[: beam.n_modes], self.all_shapes[:, : beam.n_modes]
+        if np.iscomplexobj(mass):
+            self._add_steps(shapes, beam.stiffness.imag, mass.imag)
+        self.damping = self._rayleigh(self.eigenvalues)
+        self.participation = self.shapes.mT @ statics.loads
+        local = self.shapes[..., beam.dofs, :]
+        inertia = self.eigenvalues[..., None, None, :] * (beam.element_mass @ local)
+        self.modal = _gather(beam, beam.element_stiffness @ local - inertia, self.shapes)
 
     @property
     def frequencies(self) -> Array:
         """Of the dynamic modes [Hz]."""
         return np.sqrt(self.eigenvalues) / (2 * np.pi)
 
+    def _gaps(self) -> Array:
+        """(any mode, dynamic mode): the difference of their eigenvalues, and infinite for a mode and itself."""
+        gaps = self.all_eigenvalues[: self.beam.n_modes] - self.all_eigenvalues[:, None]
+        np.fill_diagonal(gaps, np.inf)
+        return gaps
+
+    def _add_steps(self, shapes: Array, stiffness_step: Array, mass_step: Array) -> None:
+        """By first-order perturbation over the whole basis (Fox and Kapoor 1968)."""
+        own = np.arange(len(self.eigenvalues))
+        by_mass = shapes.T @ (mass_step @ shapes[:, own])
+        coupling = shapes.T @ (stiffness_step @ shapes[:, own]) - self.eigenvalues * by_mass
+        mixing = coupling / self._gaps()
+        mixing[:, own, own] = -by_mass[:, own, own] / 2
+        self.eigenvalues = self.eigenvalues + 1j * coupling[:, own, own]
+        self.shapes = self.shapes + 1j * (self.all_shapes @ mixing)
+
     def pull_back(self, cotangents: Cotangents) -> tuple[Array, Array, Array]:
         """Derivatives of each result by the element stiffnesses, the element masses and the loaded diameters."""
-        dofs, eigenvalues = self.beam.dofs, self.eigenvalues
+        statics, dofs, eigenvalues = self.statics, self.beam.dofs, self.eigenvalues
         forces, motions = self._selectors(cotangents.outputs)
         modal = self.modal[cotangents.outputs]
         by_modal = np.einsum("rjl,jl->rj", cotangents.products, self.participation)
         by_participation = cotangents.products * modal[:, :, None]
 
         # Statics: the output's influence line, cut at its own section.
-        on_nodes = self._scatter(np.einsum("rea,eab->ebr", forces, self.element_stiffness)) + motions.T
-        influence = self._solve(on_nodes).T[:, dofs] - forces
-        deflection = (cotangents.static @ self.deflections.T)[:, dofs]
+        on_nodes = scatter(np.einsum("rea,eab->ebr", forces, self.beam.element_stiffness)) + motions.T
+        influence = statics.solve(on_nodes).T[:, dofs] - forces
+        deflection = (cotangents.static @ statics.deflections.T)[:, dofs]
         by_stiffness = -influence[..., None] * deflection[:, :, None, :]
-        growth = self.element_loads * self.powers / self.diameter[:, None, None]
+        growth = statics.element_loads * statics.powers / statics.diameter[:, None, None]
         local = self.shapes[dofs]
         by_diameter = np.einsum("rea,rea->re", influence, np.tensordot(cotangents.static, growth, (1, 2)))
         by_diameter += np.tensordot(by_participation, np.einsum("eaj,eal->jle", local, growth), 2)
 
-        # Modes: first-order perturbation over the whole basis (Fox and Kapoor 1968).
-        inertia = np.einsum("rea,eab->reb", forces, self.element_mass)
-        by_shape = on_nodes[:, :, None] - self._scatter(inertia.transpose(1, 2, 0))[:, :, None] * eigenvalues
-        by_shape = by_shape * by_modal + np.tensordot(self.loads, by_participation, (1, 2))
+        # Modes: the adjoint of `_add_steps`.
+        inertia = np.einsum("rea,eab->reb", forces, self.beam.element_mass)
+        by_shape = on_nodes[:, :, None] - scatter(inertia.transpose(1, 2, 0))[:, :, None] * eigenvalues
+        by_shape = by_shape * by_modal + np.tensordot(statics.loads, by_participation, (1, 2))
         by_eigenvalue = modal * cotangents.eigenvalues + (modal * cotangents.damping) @ self._damping_rates()
         by_eigenvalue -= by_modal * np.einsum("reb,ebj->rj", inertia, local)
         overlap = np.tensordot(self.all_shapes.T, by_shape, 1)
         own = np.arange(len(eigenvalues))
-        gaps = eigenvalues - self.all_eigenvalues[:, None]
-        gaps[own, own] = np.inf
-        adjoint = np.tensordot(self.all_shapes, overlap / gaps[:, None, :], 1) + self.shapes[:, None] * by_eigenvalue
+        adjoint = (
+            np.tensordot(self.all_shapes, overlap / self._gaps()[:, None], 1) + self.shapes[:, None] * by_eigenvalue
+        )
         left = adjoint[dofs].transpose(2, 0, 1, 3) + forces[..., None] * by_modal[:, None, None, :]
         normalisation = overlap[own, :, own].T[:, None, None, :] * local / 2
         right = local.transpose(0, 2, 1)
@@ -146,34 +176,22 @@ class Plane:
 
     def _rayleigh(self, eigenvalues: Array) -> Array:
         """Each mode's damping coefficient: linear in its eigenvalue, through the first two modes' own."""
-        first, second = 2 * self.damping_ratios * np.sqrt(eigenvalues[:2])
-        return first + (second - first) * (eigenvalues - eigenvalues[0]) / (eigenvalues[1] - eigenvalues[0])
+        first, second = eigenvalues[..., :1], eigenvalues[..., 1:2]
+        at_first, at_second = 2 * self.damping_ratios[0] * np.sqrt(first), 2 * self.damping_ratios[1] * np.sqrt(second)
+        return at_first + (at_second - at_first) * (eigenvalues - first) / (second - first)
 
     def _damping_rates(self) -> Array:
         """Derivative of each mode's damping coefficient (rows) by each eigenvalue."""
         nudged = self.eigenvalues + 1j * COMPLEX_STEP * np.eye(len(self.eigenvalues))
-        return np.column_stack([self._rayleigh(row).imag for row in nudged]) / COMPLEX_STEP
-
-    def _solve(self, loads: Array) -> Array:
-        return np.vstack([np.zeros_like(loads[:2]), linalg.cho_solve(self.factor, loads[2:], check_finite=False)])
-
-    @staticmethod
-    def _scatter(by_element: Array) -> Array:
-        """Sum (element, 4, column) into (degree of freedom, column)."""
-        nodal = np.zeros((len(by_element) + 1, 2, by_element.shape[-1]))
-        nodal[:-1] += by_element[:, :2]
-        nodal[1:] += by_element[:, 2:]
-        return nodal.reshape(-1, by_element.shape[-1])
-
-    def _gather(self, end_forces: Array, motions: Array) -> Array:
-        above = end_forces[self.beam.n_buried :]
-        return np.vstack([-above[:, 1], above[-1:, 3], -above[:, 0], motions[2 * self.beam.n_buried :]])
+        return self._rayleigh(nudged).imag.T / COMPLEX_STEP
 
     def _selectors(self, outputs: Array) -> tuple[Array, Array]:
         """What `_gather` takes from the end forces and from the motions, for some outputs."""
         n_elements, n_dofs = len(self.beam.lengths), len(self.all_shapes)
-        numbered = self._gather(
-            1.0 + np.arange(4 * n_elements).reshape(-1, 4, 1), 1.0 + 4 * n_elements + np.arange(n_dofs)[:, None]
+        numbered = _gather(
+            self.beam,
+            1.0 + np.arange(4 * n_elements).reshape(-1, 4, 1),
+            1.0 + 4 * n_elements + np.arange(n_dofs)[:, None],
         )[outputs, 0]
         chosen = np.zeros((len(outputs), 4 * n_elements + n_dofs))
         chosen[np.arange(len(outputs)), np.abs(numbered).astype(int) - 1] = np.sign(numbered)
@@ -182,28 +200,27 @@ class Plane:
 
 def load_patterns(beam: Beam, n_loads: int) -> tuple[Array, Array]:
     """Element loads for unit diameter, and the power of the diameter in each load."""
-    patterns = np.zeros((len(beam.lengths), 4, max(n_loads, N_DRY_LOADS)))
-    patterns[:, :, N_TOP_LOADS] = beam.wind_drag_pattern
+    patterns = np.zeros((len(beam.dofs), 4, max(n_loads, N_DRY_LOADS)))
+    patterns[:, :, N_TOP_LOADS] = beam.wind_drag_pattern()
     wet = np.arange(patterns.shape[2] - N_DRY_LOADS)
-    patterns[beam.n_buried + wet // LOADS_PER_WET_ELEMENT, wet % 4, N_DRY_LOADS + wet] = 1
+    patterns[beam.mudline + wet // LOADS_PER_WET_ELEMENT, wet % 4, N_DRY_LOADS + wet] = 1
     return patterns, np.r_[0, 0, 1, np.where(wet % LOADS_PER_WET_ELEMENT < 4, 2, 1)]
 
 
-def reduce_planes(
-    beam: Beam,
-    diameter: Array,
-    thickness: Array,
-    n_loads: int = N_DRY_LOADS,
-    stiffness_factor: float = 1.0,
-    damping_factor: float = 1.0,
-) -> tuple[Plane, Plane]:
+def _gather(beam: Beam, end_forces: Array, motions: Array) -> Array:
+    """The rows of `Outputs`, from (..., element, 4, column) and (..., degree of freedom, column)."""
+    on_cans = end_forces[..., beam.first_can :, :, :]
+    foot_shear, foot_moment, _, top_moment = np.moveaxis(on_cans, -2, 0)
+    rows = -foot_moment, top_moment[..., -1:, :], -foot_shear, motions[..., 2 * beam.first_can :, :]
+    return np.concatenate(rows, axis=-2)
+
+
+def reduce_planes(beam: Beam, n_loads: int = N_DRY_LOADS) -> list[Plane]:
     """The fore-aft and side-side planes of a design."""
-    matrices = beam.element_matrices(diameter, thickness, stiffness_factor)
-    fore_aft, side_side = (Plane(beam, diameter, matrices, plane, n_loads, damping_factor) for plane in range(2))
-    return fore_aft, side_side
+    statics = Statics(beam, n_loads)
+    return [Plane(statics, plane) for plane in PLANES]
 
 
 def natural_frequencies(beam: Beam) -> Array:
-    """The first frequencies of the beam's own structure [Hz]: a row fore-aft and a row side-side."""
-    planes = reduce_planes(beam, beam.structure.diameter, beam.structure.thickness)
-    return np.array([plane.frequencies for plane in planes])
+    """The first frequencies [Hz]: a row fore-aft and a row side-side."""
+    return np.array([plane.frequencies for plane in reduce_planes(beam)])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rbdo.arrays import Array, clip
-from rbdo.structure.sections import Steel
+from rbdo.structure.steel import Steel
 
 
 def plate_strength(yield_strength: float, thickness: Array) -> Array:

@@ -18,6 +18,7 @@ RotorState = Literal["operating", "idling", "parked"]
 
 TIME_STEP = 0.05
 TRANSIENT = 60.0
+N_TRANSIENT = round(TRANSIENT / TIME_STEP)  # steps
 _STATES = {"operating": dynamics.OPERATING, "idling": dynamics.IDLING, "parked": dynamics.PARKED}
 _CALM = Turbulence(1.0, np.zeros(1), np.zeros((1, 2 * N_HARMONICS + 1, N_RINGS), np.float32), np.zeros((1, 2)))
 

@@ -9,9 +9,9 @@ import pandas as pd
 import tomli_w
 
 from experiments.runner import prepare
-from rbdo.design.monopile.checks import Ratios
-from rbdo.design.monopile.reliability import Uncertainty
-from rbdo.design.monopile.sizing import Settings, Sizer, smooth_margins
+from rbdo.design.monopile.goals import TO_TARGET
+from rbdo.design.monopile.reliability import Assessment
+from rbdo.design.monopile.verification import Verifier
 from rbdo.environment.site_file import bundled_sites
 from rbdo.environment.wind import Wind
 from rbdo.formats.windio import read_support
@@ -47,13 +47,11 @@ def speed(folder: Path) -> None:
 
 def growth(folder: Path) -> None:
     for length, n_cases in ((12, 600), (6, 600), (3, 600), (6, 150), (6, 2400)):
-        job = prepare("monopile", {"geometry.can_length": length})
-        problem, variables = job.problem, {name: each.build() for name, each in job.study.variables.items()}
-        sizer = Sizer(problem.pile, Uncertainty(variables), Settings(n_cases=n_cases))
-        design = sizer.assess(problem.initial, sizer.cases(0), Ratios.guess(problem.pile.n_cans))
-        stepped = problem.space.cans(problem.start, stepped=True)
-        took = seconds(lambda design=design, stepped=stepped: smooth_margins(design, stepped), 3)
-        show(f"All margins and gradients, {problem.pile.n_cans} cans and {n_cases} cases", f"{1e3 * took:.0f} ms")
+        problem = prepare("monopile", {"geometry.can_length": length, "fatigue.cases": n_cases}).problem
+        model, stepped = problem.model, problem.space.pile(problem.start, stepped=True)
+        design = Assessment(model, model.initial, Verifier(model).cases(0), model.guessed_ratios())
+        took = seconds(lambda design=design, stepped=stepped: TO_TARGET.smooth(design, stepped), 3)
+        show(f"All margins and gradients, {len(stepped)} cans and {n_cases} cases", f"{1e3 * took:.0f} ms")
 
 
 def starts(folder: Path) -> None:

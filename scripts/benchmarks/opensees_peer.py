@@ -9,7 +9,7 @@ import openseespy.opensees as ops
 from rbdo.arrays import Array
 from rbdo.loads.loading import Loading
 from rbdo.structure.beam import Beam
-from rbdo.structure.sections import second_moment, tube_area
+from rbdo.structure.tubes import second_moment, tube_area
 
 _THIN_TUBE_SHEAR = 0.535
 

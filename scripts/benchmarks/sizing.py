@@ -16,12 +16,9 @@ _ANALYSES = 29 * 4  # forward differences: the design and each of its 28 sizes, 
 
 def gradient_seconds(cuts: int = 1, duration: float = 600.0, repeats: int = 7) -> float:
     sizing = prepare("oc3-pa", {"duration": duration}).sizing
-    structure = sizing.beam.structure.refined(cuts)
-    beam, loads = replace(sizing.beam, structure=structure), replace(sizing.loads, structure=structure)
-    model = replace(sizing, beam=beam, loads=loads).model()
-    return seconds(
-        lambda: model.evaluate(structure.diameter, structure.thickness, differentiable=True).log_jacobian(), repeats
-    )
+    structure = sizing.structure.refined(cuts)
+    model = replace(sizing, structure=structure).model()
+    return seconds(lambda: model.evaluate(structure, differentiable=True).log_jacobian(), repeats)
 
 
 def kernel(folder: Path) -> None:

@@ -15,7 +15,7 @@ from rbdo.formats.series import read_series
 from rbdo.loads.channels import channel_statistics
 from rbdo.loads.simulation import Case, Simulation, Simulator
 from rbdo.plotting import BLUE, GREY, ORANGE
-from rbdo.structure.sections import load_structure
+from rbdo.structure.monopile import load_structure
 from rbdo.turbine.definition import load_turbine
 from rbdo.turbine.imported import read_rotor_loads
 from rbdo.turbine.rotor import run_rotor

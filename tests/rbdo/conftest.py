@@ -1,11 +1,12 @@
 import pytest
 
-from rbdo.design.load_cases.cases import LoadCase, LoadGenerator
+from rbdo.design.load_cases.cases import LoadCase
 from rbdo.environment.waves import Sea
 from rbdo.environment.wind import Wind
 from rbdo.loads.morison import Hydrodynamics
+from rbdo.loads.simulation import Simulator
 from rbdo.structure.beam import Beam
-from rbdo.structure.sections import load_structure
+from rbdo.structure.monopile import load_structure
 from rbdo.turbine.definition import load_turbine
 
 
@@ -25,5 +26,7 @@ def cases():
 
 
 @pytest.fixture(scope="session")
-def generator(oc3):
-    return LoadGenerator(load_turbine("nrel-5mw"), oc3.structure, Hydrodynamics(2.0, 0.8, "wheeler"), 120.0)
+def simulator(oc3):
+    """For the paper's loads."""
+    waves = Hydrodynamics(2.0, 0.8, "wheeler")
+    return Simulator(load_turbine("nrel-5mw"), oc3.structure, waves, tower_drag_coefficient=0, duration=120.0)

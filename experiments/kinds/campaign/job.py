@@ -79,10 +79,10 @@ class CampaignJob(Job):
         report, results, _ = self._run(tracked, self.study.pool(self.setup.usual_timeout))
         if self.built_in is None or not report.valid:
             return report
-        from experiments.kinds.campaign.beside import beside_built_in
+        from experiments.kinds.campaign.against_built_in import against_built_in
 
         ours = self.built_in.run_as_step(tracked, self.study.pool(), "built-in simulator")[0]
-        metrics, section = beside_built_in(results, ours)
+        metrics, section = against_built_in(results, ours)
         tracked.recorder.log_metrics(metrics)
         return replace(report, sections=[section, *report.sections])
 

@@ -122,6 +122,10 @@ def _assumptions(study: CampaignStudy) -> list[str]:
         return [f"OpenFAST on {keys.openfast}, for {timing}. All but wind, sea and rotor state is the deck's.", *items]
     if keys.name != "built in":
         return [f"The simulator is {keys.python or ' '.join(keys.command or [])}.", *items]
+    if study.soil:
+        standing = "It stands in the soil, on the first slope of its curves."
+    else:
+        standing = "It is clamped at the mudline unless the study has a fixity, or a case a fixity_length."
     return [
         f"{study.turbine} on {study.structure} in {study.water_depth:g} m of water, for {study.duration:g} s after the "
         "transient. x is downwind and my is fore-aft, whatever the waves' direction.",
@@ -133,7 +137,6 @@ def _assumptions(study: CampaignStudy) -> list[str]:
         f"Cd = {waves.drag_coefficient:g}, {waves.stretching.replace('none', 'no')} stretching, "
         f"{'with' if waves.diffraction else 'no'} diffraction, {'second' if waves.second_order else 'first'} order.",
         f"Structure: linear, with added mass, {study.structural_damping:.2%} damping in the first modes besides the "
-        f"rotor's, and {'with' if study.gravity_softening else 'without'} gravity's softening. It is clamped at the "
-        "mudline unless a case has a fixity_length.",
+        f"rotor's, and {'with' if study.gravity_softening else 'without'} gravity's softening. {standing}",
         *items,
     ]

@@ -8,12 +8,14 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 
 from experiments.simulators.command import named_files, whole_word_files, with_imports, with_paths_replaced
 from experiments.simulators.execution import ExecutionKeys, FunctionReference
-from experiments.study.schema import Dependencies, Fraction, InputFile, Positive, Section, Text, origin_of
-from experiments.study.turbine import CurveName, TurbineStudy, WaveKeys
+from experiments.study.schema import Dependencies, Fraction, InputFile, Positive, Section, Text, origin_of, setting
+from experiments.study.turbine import CurveName, SoilKeys, TurbineStudy
 from experiments.study.variables import VariableOrConstant
-from rbdo.environment.wind import GRID_SPACING
 from rbdo.formats.openfast_deck import files_of_deck
+from rbdo.loads.morison import Hydrodynamics
+from rbdo.loads.simulation import Simulator
 from rbdo.probability.designs import DesignMethod
+from rbdo.structure.beam import ApparentFixity
 
 MAX_SIMULATIONS = 1_000_000
 _TURBINE_SEEDS = 6
@@ -129,30 +131,27 @@ class WeldKeys(Section):
     thickness: Positive | None = Field(default=None, le=1, description="Likewise.")
 
 
-class FixityKeys(Section):
-    """The soil as a length of tube that is clamped below the mudline."""
-
-    length: Positive = Field(le=200)
-    bending_stiffness: float = Field(ge=1e6)
-
-
 class SimulationStudy(ExecutionKeys, TurbineStudy):
     """The keys of any study that runs simulations."""
 
     seeds: int | None = Field(default=None, ge=1, le=10_000, description="For each case: 6 for a turbine, else 1.")
-    structural_damping: Fraction = Field(default=0.01, description="Of critical in the first modes: steel and soil.")
-    gravity_softening: bool = True
-    fixity: FixityKeys | None = Field(default=None, description="Without it, the structure is clamped at the mudline.")
-    tower_base_elevation: float = Field(default=10.0, description="The nearest node gives the tower_base channels.")
-    tower_drag_coefficient: float = Field(default=1.0, ge=0)
-    wind_grid_spacing: float = Field(default=GRID_SPACING, ge=3, le=30)
+    structural_damping: Fraction = setting(Simulator, "structural_damping")
+    gravity_softening: bool = setting(Simulator, "gravity_softening")
+    fixity: ApparentFixity | None = setting(Simulator, "fixity")
+    soil: SoilKeys | None = Field(default=None, description="In which the pile stands, in place of a fixity.")
+    embedded_length: Positive | None = Field(
+        default=None, le=150, description="In that soil, of a structure that ends at the mudline [m]."
+    )
+    tower_base_elevation: float = setting(Simulator, "tower_base_elevation")
+    tower_drag_coefficient: Annotated[float, Field(ge=0)] = setting(Simulator, "tower_drag_coefficient")
+    wind_grid_spacing: Annotated[float, Field(ge=3, le=30)] = setting(Simulator, "wind_grid_spacing")
     m: float = Field(default=4.0, gt=0, le=100, description="The S-N slope of the damage-equivalent loads.")
     del_frequency: Positive = Field(default=1.0, description="And their frequency.")
     channels: list[str] = Field(
         default=[], description="Built in: only these. From files: these besides the usual ones."
     )
     save_series: bool = Field(default=False, description="Keep each simulation's time series, as Parquet.")
-    waves: WaveKeys = WaveKeys()
+    waves: Hydrodynamics = Simulator.hydrodynamics
     conditions: dict[str, bool | float | str] = Field(default={}, description="Inputs that are the same in all cases.")
     weld: WeldKeys | None = None
     simulator: SimulatorKeys = SimulatorKeys()

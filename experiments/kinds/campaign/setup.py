@@ -22,12 +22,15 @@ from rbdo.fatigue.weld import Weld
 from rbdo.loads import validity
 from rbdo.loads.channels import UNITS
 from rbdo.loads.openfast_input import SupportInput
-from rbdo.structure.beam import ApparentFixity, Beam
+from rbdo.soil.profile import Soil
+from rbdo.structure.beam import Beam
+from rbdo.structure.foundation import equivalent_fixity
+from rbdo.structure.monopile import Monopile
 from rbdo.turbine.definition import load_turbine
 
 _BUILT_IN_KEYS = (
     *("structure", "water_depth", "steel", "structural_damping", "gravity_softening", "tower_base_elevation"),
-    *("tower_drag_coefficient", "wind_grid_spacing", "waves", "fixity"),
+    *("tower_drag_coefficient", "wind_grid_spacing", "waves", "fixity", "soil", "embedded_length"),
 )
 
 
@@ -43,24 +46,35 @@ class Setup:
 
 def _rows(numbers: list[int]) -> str:
     more = f" and {len(numbers) - 8} more" if len(numbers) > 8 else ""
-    return f"case{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:8]))}{more}"
+    return f"{'cases' if len(numbers) > 1 else 'case'} {', '.join(map(str, numbers[:8]))}{more}"
 
 
-def _fixity(study: CampaignStudy) -> ApparentFixity | None:
-    return ApparentFixity(**study.fixity.model_dump()) if study.fixity else None
+def _standing(study: CampaignStudy) -> tuple[Monopile, Soil | None]:
+    """The study's structure, and the soil that it stands in."""
+    structure, soil = study.build_structure(), study.soil.build(study.decimal_mark) if study.soil else None
+    if soil is None:
+        if study.embedded_length:
+            raise InputError("embedded_length needs a soil to stand in. Give one, or remove it.")
+        return structure.above_mudline(), None
+    if study.fixity:
+        raise InputError("soil and fixity are both given, and a fixity stands for the soil. Keep one.")
+    if study.embedded_length:
+        structure = structure.embedded(study.embedded_length)
+    soil.require_depth(float(Beam(structure, foundation=soil).structure.embedded_length))
+    return structure, soil
 
 
 def _built_in(study: CampaignStudy, cases: Cases, reduction: Reduction) -> Setup:
     for name in study.channels:
         if name not in UNITS:
             raise InputError(f"channels has {name}, which the built-in simulator lacks. {suggest(name, UNITS)}")
-    structure = study.build_structure()
+    structure, soil = _standing(study)
     names = ("structural_damping", "gravity_softening", "tower_base_elevation", "tower_drag_coefficient")
     settings = {name: getattr(study, name) for name in (*names, "wind_grid_spacing", "duration")}
     simulator = BuiltInSimulator(
         study.turbine,
         structure,
-        {**settings, "hydrodynamics": study.waves.build(), "fixity": _fixity(study)},
+        {**settings, "hydrodynamics": study.waves, "fixity": study.fixity, "soil": soil},
         reduction,
     )
     checked, findings = turbine_cases(study, cases), dict[str, list[int]]()
@@ -72,10 +86,7 @@ def _built_in(study: CampaignStudy, cases: Cases, reduction: Reduction) -> Setup
         for finding in found:
             findings.setdefault(finding, []).append(index)
     caveats = [f"In {_rows(numbers)}, {finding}." for finding, numbers in findings.items()]
-    turbine = load_turbine(study.turbine)
-    caveats += [*validity.height_caveats(turbine, structure), *turbine.estimates]
-    if study.duration < 600:
-        caveats.append(f"The simulations last only {study.duration:g} s; ten minutes are usual.")
+    caveats += validity.simulator_caveats(load_turbine(study.turbine), structure, study.duration)
     return Setup(lambda folder: simulator, [keys.essentials() for keys in checked], caveats)
 
 
@@ -87,16 +98,17 @@ def _openfast(study: CampaignStudy, cases: Cases, reduction: Reduction) -> Setup
         raise InputError(
             f"{name} is an input of the built-in simulator only. Remove it; OpenFAST takes such things from the deck."
         )
-    beside = sorted(deck.parent.glob("*.inp"))
-    turbsim = keys.turbsim or (beside[0] if len(beside) == 1 else None)
+    in_deck = sorted(deck.parent.glob("*.inp"))
+    turbsim = keys.turbsim or (in_deck[0] if len(in_deck) == 1 else None)
     turbulent = any(each.wind().turbulence_intensity for each in checked)
     program = find_program(keys.openfast_program, "simulator.openfast_program")
     turbsim_program = find_program(keys.turbsim_program, "simulator.turbsim_program") if turbulent else None
 
     support = None
     if keys.write_structure:
-        top = load_turbine(study.turbine).rotor_nacelle
-        beam = Beam(study.build_structure(), top, study.structural_damping, fixity=_fixity(study))
+        structure, soil = _standing(study)
+        fixity = equivalent_fixity(Beam(structure, foundation=soil)) if soil else study.fixity
+        beam = Beam(structure, load_turbine(study.turbine).rotor_nacelle, study.structural_damping, foundation=fixity)
         support = SupportInput(beam, study.tower_base_elevation)
 
     def simulator(folder: Path) -> OpenFastSimulator:
@@ -163,12 +175,12 @@ def build_weld(study: SimulationStudy) -> Weld | None:
     if diameter is None or thickness is None:
         if study.simulator.name != "built in":
             raise InputError("weld.diameter and weld.thickness are needed, since the structure is the simulator's own.")
-        structure = study.build_structure()
+        structure = study.build_structure().above_mudline()
         element = 0 if keys.place == "mudline" else structure.node_near(study.tower_base_elevation)
         diameter, thickness = diameter or structure.diameter[element], thickness or structure.thickness[element]
     if thickness >= diameter / 2:
         raise InputError(f"weld.thickness is {thickness:g} m, more than the radius. Give it in metres.")
-    return Weld(keys.place, float(diameter), float(thickness), SN_CURVES[keys.sn_curve], keys.scf)
+    return Weld(float(diameter), float(thickness), SN_CURVES[keys.sn_curve], keys.scf)
 
 
 def set_up(study: CampaignStudy, cases: Cases) -> Setup:
@@ -179,7 +191,8 @@ def set_up(study: CampaignStudy, cases: Cases) -> Setup:
         "python": _python,
         "command": _command,
     }
-    reduction = Reduction(study.m, study.del_frequency, tuple(study.channels), study.save_series, build_weld(study))
+    weld = build_weld(study), study.weld.place if study.weld else ""
+    reduction = Reduction(study.m, study.del_frequency, tuple(study.channels), study.save_series, *weld)
     setup = builders[study.simulator.name](study, cases, reduction)
     changed = [key for key in _BUILT_IN_KEYS if getattr(study, key) != CampaignStudy.model_fields[key].default]
     if changed and study.simulator.name != "built in" and not study.simulator.write_structure:

@@ -1,41 +1,47 @@
 """Runs a monopile study and records it."""
 
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from itertools import count
 
 import pandas as pd
 
 from experiments.campaigns.slots import usable_cores
 from experiments.kinds import Estimate, Job
-from experiments.kinds.monopile.problem import build_problem
 from experiments.kinds.monopile.schema import MonopileStudy
 from experiments.record.tracked import TrackedRun
 from experiments.report.page import Report, Section, Table
 from experiments.report.spreadsheet import to_csv
 from experiments.study.schema import Origin
-from rbdo.design.monopile.reliability import Uncertainty
-from rbdo.design.monopile.simulations import PURPOSES, Simulations
-from rbdo.design.monopile.sizing import Result, Settings, Sizer
-from rbdo.errors import InputError
+from rbdo.design.monopile import exports
+from rbdo.design.monopile.jobs import solve
+from rbdo.design.monopile.problem import Problem, assessment_problem, sizing_problem
+from rbdo.design.monopile.verification import Campaign
 from rbdo.progress import Step
-from rbdo.structure.modes import BucklingError
+from rbdo.structure.monopile import Monopile
+from rbdo.threads import MOST_THREADS
+from rbdo.turbine.definition import Turbine
 
-_MOST_THREADS = 4  # beyond them, the interpreter's lock is the limit
 _USUAL_SIMULATIONS = 300
 
 
-def _record_campaign(parent: TrackedRun, simulations: Simulations, number: int) -> None:
-    results, counts = pd.DataFrame(simulations.records), {name: simulations.count(name) for name in PURPOSES}
-    cans = simulations.assessment.cans
-    params = {
-        "stage": simulations.stage,
-        "diameter": cans.diameter[0].tolist(),
-        "thickness": cans.thickness[0].tolist(),
-    }
-    with parent.step(f"campaign {number}", "campaign", params) as child:
+def _problem(study: MonopileStudy) -> Problem:
+    turbine, soil = Turbine.load(study.turbine), study.soil.build(study.decimal_mark)
+    if study.rotor_nacelle_mass is not None:
+        turbine = turbine.with_rotor_nacelle_mass(study.rotor_nacelle_mass)
+    if study.structure is None:
+        return sizing_problem(turbine, study.site.model, soil, study.basis())
+    pile = Monopile.load(study.structure, decimal_mark=study.decimal_mark)
+    if study.method == "assess":
+        return assessment_problem(pile, turbine, study.site.model, soil, study.basis())
+    return sizing_problem(turbine, study.site.model, soil, study.basis(), pile)
+
+
+def _record_campaign(parent: TrackedRun, campaign: Campaign, number: int) -> None:
+    results, pile = pd.DataFrame(campaign.records), campaign.pile
+    sizes = {"diameter": pile.node_diameters.round(9).tolist(), "thickness": pile.thickness.round(9).tolist()}
+    with parent.step(f"campaign {number}", "campaign", {"stage": campaign.stage, **sizes}) as child:
         child.recorder.log_metrics({"n_calls": len(results), "n_cached": 0, "n_failed": 0})
         child.recorder.log_artifact("results.csv", to_csv(results.rename_axis("case").reset_index()))
-        table = Table(["For", "Simulations"], [list(each) for each in counts.items()])
+        table = Table(["For", "Simulations"], list(campaign.counts.items()))
         verdict = f"{len(results)} simulations, each with conditions and a seed of its own."
         child.finish(Report(f"{parent.study.name}: campaign {number}", verdict, sections=[Section("Cases", [table])]))
 
@@ -44,64 +50,40 @@ class MonopileJob(Job):
     study: MonopileStudy
 
     def __init__(self, study: MonopileStudy, origin: Origin) -> None:
-        self.problem = build_problem(study)
-        self.study, self.caveats = self.problem.study, self.problem.caveats
+        self.problem = _problem(study)
+        basis, self.caveats = self.problem.model.basis, self.problem.caveats
+        self.study = study.model_copy(
+            update={key: getattr(basis, key) for key in ("water_depth", "steel", "geometry", "bounds")}
+        )
 
     def estimate(self) -> Estimate:
-        pile, sized = self.problem.pile, self.problem.space is not None
-        n_calls = (1 + sized) * _USUAL_SIMULATIONS
-        seconds = 15 + 0.1 * n_calls * self.study.duration / 600 + sized * 50 * (pile.n_cans / 28) ** 1.5
-        return Estimate(f"{pile.n_cans} cans and {len(pile.limit_states)} limit states", n_calls, seconds)
+        model, n_cans = self.problem.model, len(self.problem.model.initial)
+        n_calls, search = (
+            (2 * _USUAL_SIMULATIONS, 50 * (n_cans / 28) ** 1.5) if self.problem.space else (_USUAL_SIMULATIONS, 0)
+        )
+        work = f"{n_cans} cans and {1 + len(model.limit_states)} kinds of limit state"
+        return Estimate(work, n_calls, 15 + 0.1 * n_calls * self.study.duration / 600 + search)
 
     def run(self, tracked: TrackedRun) -> Report:
-        study, problem, campaigns = self.study, self.problem, list[int]()
+        from experiments.kinds.monopile.report import build_report
 
         def on_step(step: Step) -> None:
             tracked.progress(step)
             if step.metrics:
-                prefix = "partial_factors." * ("partial factors" in step.stage)
-                tracked.recorder.log_metrics({prefix + name: value for name, value in step.metrics.items()}, step.done)
+                tracked.recorder.log_metrics(step.metrics, step.done)
 
-        def on_simulations(simulations: Simulations) -> None:
-            campaigns.append(len(simulations.records))
-            _record_campaign(tracked, simulations, len(campaigns))
-
-        settings = Settings(
-            target_beta=study.target_beta,
-            system=study.target_applies_to == "system",
-            plate_step=study.plate_step,
-            n_cases=study.fatigue.cases,
-            seed=study.seed,
-            **study.verification.model_dump(),
-            **study.solver.model_dump(),
+        numbers, workers = count(1), self.study.workers or min(usable_cores(), MOST_THREADS)
+        result = solve(
+            self.problem, on_step, workers, lambda campaign: _record_campaign(tracked, campaign, next(numbers))
         )
-        uncertainty = Uncertainty({name: variable.build() for name, variable in study.variables.items()})
-        tracked.progress(Step("Preparing the climate", 0))
-        threads = ThreadPoolExecutor(study.workers or min(usable_cores(), _MOST_THREADS))
-        try:
-            pile = replace(problem.pile, climate=replace(problem.pile.climate, map=threads.map))
-            sizer = Sizer(pile, uncertainty, settings, on_step, on_simulations)
-            if problem.space is None or problem.start is None:
-                result = sizer.check(problem.initial)
-            else:
-                result = sizer.size(problem.space, problem.start, study.method == "deterministic")
-            return self._record(tracked, result, campaigns, sizer.n_iterations)
-        except BucklingError:
-            raise InputError(
-                "In soft soil, the structure buckles under its own weight. Check the soil, or raise the lower bounds."
-            ) from None
-        finally:
-            threads.shutdown(cancel_futures=True)
-
-    def _record(self, tracked: TrackedRun, result: Result, campaigns: list[int], n_iterations: int) -> Report:
-        from experiments.kinds.monopile import exports, report, results
-
         tracked.progress(Step("Writing the report", 0))
-        outcome = results.Outcome(self.problem, result, campaigns)
-        tracked.recorder.log_metrics(outcome.metrics() | {"n_iterations": n_iterations})
-        tracked.define_beta("1 year", results.KINDS, outcome.governing)
-        for name, text in exports.design_files(outcome).items():
-            tracked.recorder.log_artifact(name, text)
-        for caveat in outcome.caveats():
+        tracked.recorder.log_metrics(result.metrics)
+        tracked.define_beta("1 year", result.search.verified.betas, result.governing)
+        model, cans = result.problem.model, result.cans()
+        tracked.recorder.log_artifact("design.csv", to_csv(cans))
+        tracked.recorder.log_artifact("design.windio.yaml", exports.to_windio(model, result.design, self.study.name))
+        for name, text in exports.to_openfast(model, result.design).items():
+            tracked.recorder.log_artifact(f"openfast/{name}", text)
+        for caveat in result.caveats:
             tracked.warn(caveat)
-        return report.build_report(outcome)
+        return build_report(self.study, result, cans)

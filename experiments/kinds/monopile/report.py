@@ -1,11 +1,15 @@
 """The report of a monopile study."""
 
-from experiments.kinds.monopile import figures
-from experiments.kinds.monopile.exports import can_table
-from experiments.kinds.monopile.results import Outcome, by_kind
-from experiments.report.page import Block, Report, Section, Table, number
+import pandas as pd
+
+from experiments.kinds.monopile.schema import MonopileStudy
+from experiments.report.page import Block, Figure, Report, Section, Table, number
+from rbdo.design.monopile import plots
+from rbdo.design.monopile.effects import TOLERANCE
+from rbdo.design.monopile.governing import active_limits, in_words
 from rbdo.design.monopile.reliability import HIGHEST_BETA
-from rbdo.design.monopile.sizing import TOLERANCE
+from rbdo.design.monopile.result import MonopileResult
+from rbdo.soil.curves import Layer
 
 NOT_CHECKED = [
     "Driving, transport and lifting, and the fatigue that they use up.",
@@ -22,88 +26,88 @@ def _beta(value: float) -> str:
     return f"{value:.2f}" if value < HIGHEST_BETA else f"{HIGHEST_BETA:g} or more"
 
 
-def _cans(outcome: Outcome) -> Table:
+def _cans(result: MonopileResult, cans: pd.DataFrame) -> Table:
+    ultimate = cans.filter([f"beta_verified_{name}" for name in result.search.verified.effects.usages]).min(axis=1)
     rows = [
         [
             can.element,
             f"{can.elevation_bottom:.1f} to {can.elevation_top:.1f}",
-            f"{can.diameter:.2f}" + f" to {can.diameter_top:.2f}" * (abs(can.diameter - can.diameter_top) > 0.004),
+            " to ".join(dict.fromkeys(f"{diameter:.2f}" for diameter in (can.diameter, can.diameter_top))),
             f"{1e3 * can.thickness:.3g}",
             f"{can.diameter / can.thickness:.0f}",
             f"{can.mass_kg / 1e3:.1f}",
             can.weld_zone,
             f"{can.stress_concentration:.2f}",
             _beta(can.beta_verified_fatigue),
-            _beta(min(can.beta_verified_yield, can.beta_verified_shell_buckling, can.beta_verified_global_buckling)),
+            _beta(ultimate[can.Index]),
             can.governs,
         ]
-        for can in can_table(outcome)[::-1].itertuples()
+        for can in cans[::-1].itertuples()
     ]
     columns = ["Can", "Elevation [m]", "Diameter [m]", "Wall [mm]", "D/t", "Mass [t]", "Top weld in", "SCF"]
     return Table([*columns, "β fatigue", "β ultimate", "Governed by"], rows, "design.csv has these in full.")
 
 
-def _standing(outcome: Outcome, requirement: str, margin: float) -> str:
-    if margin < -5 * TOLERANCE:
-        return "broken"
-    return "holds the design" if requirement in outcome.active else "at its limit" if margin < TOLERANCE else "met"
-
-
-def _limit_states(outcome: Outcome) -> list[Block]:
-    verified, rows = outcome.verified, []
-    errors, predicted = by_kind(verified.standard_errors), by_kind(outcome.result.predicted.betas)
-    for kind, betas in by_kind(verified.betas).items():
-        worst = int(betas.argmin())
-        place = f"can {worst + 1}" if len(betas) > 1 else "soil"
+def _limit_states(result: MonopileResult) -> Table:
+    predicted, verified, rows = result.search.predicted, result.search.verified, []
+    for name, betas in verified.betas.items():
+        worst, importance = int(betas.argmin()), result.importance(name)
+        leading = (
+            sorted(importance, key=importance.__getitem__, reverse=True)[:3] if betas[worst] < HIGHEST_BETA else []
+        )
         rows.append(
             [
-                kind.replace("_", " "),
-                place,
-                _beta(predicted[kind].min()),
+                in_words(name),
+                f"can {worst + 1}" if len(betas) > 1 else "soil",
+                _beta(predicted.betas[name].min()),
                 _beta(betas[worst]),
-                f"{errors[kind][worst]:.2f}",
+                f"{verified.standard_errors[name][worst]:.2f}",
+                ", ".join(f"{variable} {importance[variable]:.0%}" for variable in leading),
             ]
         )
-    rows.append(
-        ["all, as a series system", "", _beta(outcome.result.predicted.beta_system), _beta(verified.beta_system), ""]
+    rows.append(["all, as a series system", "", _beta(predicted.beta_system), _beta(verified.beta_system), "", ""])
+    return Table(
+        ["Limit state", "Worst at", "β in the search", "β verified", "Standard error", "Most important (α²)"],
+        rows,
+        f"Annual, in the worst year. Over its whole life, the worst weld has β = {verified.beta_lifetime:.2f}.",
     )
-    needs = [
-        [name, f"{margins.min():+.1%}", _standing(outcome, name, margins.min())]
-        for name, margins in verified.effects.requirements().items()
-    ]
-    return [
-        Table(
-            ["Limit state", "Worst at", "β in the search", "β verified", "Standard error"],
-            rows,
-            f"Annual, in the worst year. Over its whole life, the worst weld has β = {verified.beta_lifetime:.2f}.",
-        ),
-        Table(
-            ["Deterministic constraint", "Least margin", "Standing"],
-            needs,
-            "A margin is zero at its limit and scaled for the optimiser, a frequency's as stiffness. The first "
-            f"frequency is {verified.effects.frequencies[0, 0]:.3f} Hz, "
-            f"and the tilt {verified.effects.tilts.max():.2f}°.",
-        ),
-    ]
 
 
-def _beside_factors(outcome: Outcome) -> list[Section]:
-    if (factored := outcome.result.by_factors) is None:
+def _deterministic_limits(result: MonopileResult) -> Table:
+    effects = result.search.verified.effects
+    broken, active = effects.broken(), active_limits(result.search.verified, result.problem.space)
+
+    def standing(name: str) -> str:
+        if name in broken:
+            return "broken"
+        if name in active:
+            return "holds the design"
+        return "at its limit" if effects.requirements[name].min() < TOLERANCE else "met"
+
+    return Table(
+        ["Deterministic constraint", "Least margin", "Standing"],
+        [[name, f"{margins.min():+.1%}", standing(name)] for name, margins in effects.requirements.items()],
+        "A margin is zero at its limit and scaled for the optimiser, a frequency's as stiffness. The first "
+        f"frequency is {result.first_frequency_hz:.3f} Hz, and the tilt {result.metrics['tilt_deg']:.2f}°.",
+    )
+
+
+def _against_partial_factors(result: MonopileResult) -> list[Section]:
+    if (factored := result.search.by_factors) is None:
         return []
-    pile = outcome.problem.pile
     rows = [
         [
             name,
-            f"{outcome.mass(each.cans) / 1e3:,.0f}",
-            _beta(each.betas.min()),
-            pile.limit_states[each.betas.argmin()],
-            _beta(each.beta_system),
-            f"{each.effects.frequencies[0, 0]:.3f}",
+            f"{assessment.pile.mass_kg / 1e3:,.0f}",
+            _beta(assessment.betas.min()),
+            assessment.betas.label(*assessment.betas.lowest()),
+            _beta(assessment.beta_system),
+            f"{assessment.first_frequency:.3f}",
         ]
-        for name, each in (("To the target", outcome.verified), ("With partial factors", factored))
+        for name, assessment in (("To the target", result.search.verified), ("With partial factors", factored))
     ]
-    change, gain = outcome.mass(outcome.cans) / outcome.mass(factored.cans) - 1, outcome.beta - factored.betas.min()
-    factors = ", ".join(f"{name} {value:g}" for name, value in outcome.problem.study.partial_factors)
+    change, gain = result.mass_kg / factored.pile.mass_kg - 1, result.beta_verified - factored.betas.min()
+    factors = ", ".join(f"{name} {value:g}" for name, value in vars(result.basis.partial_factors).items())
     blocks: list[Block] = [
         f"The probabilistic design is {abs(change):.1%} {'heavier' if change > 0 else 'lighter'}, and its lowest β is "
         f"{abs(gain):.2f} {'higher' if gain > 0 else 'lower'}.",
@@ -116,70 +120,84 @@ def _beside_factors(outcome: Outcome) -> list[Section]:
     return [Section("Beside partial safety factors", blocks)]
 
 
-def _assumptions(outcome: Outcome) -> list[Block]:
-    study, pile, verified = outcome.problem.study, outcome.problem.pile, outcome.verified
-    site, keys, fatigue = pile.climate.climate.site, study.geometry, study.fatigue
-    soil = [
-        [
-            f"{layer.top:g} to {layer.bottom:g}",
-            layer.type,
-            f"{layer.unit_weight / 1e3:g}",
-            f"{layer.friction_angle_deg:g}°" if layer.type == "sand" else f"{(layer.shear_strength or 0) / 1e3:g} kPa",
-        ]
-        for layer in pile.beam.soil.layers
-    ]
+def _layer(layer: Layer) -> list[str]:
+    strength = (
+        f"{layer.friction_angle_deg:g}°" if layer.type == "sand" else f"{(layer.shear_strength or 0) / 1e3:g} kPa"
+    )
+    return [f"{layer.top:g} to {layer.bottom:g}", layer.type, f"{layer.unit_weight / 1e3:g}", strength]
+
+
+def _assumptions(study: MonopileStudy, result: MonopileResult) -> list[Block]:
+    model, verified, design = result.problem.model, result.search.verified, result.design
+    site, fatigue, soil, (low, high) = (
+        model.site,
+        study.fatigue,
+        model.climate.simulator.soil,
+        study.geometry.splash_zone,
+    )
+    assert soil and design.outfitting and design.transition_piece_mass is not None
     variables = [
-        [name, each.distribution, number(each.build().mean, 3), number(each.build().std, 3)]
-        for name, each in study.variables.items()
+        [name, study.variables[name].distribution, number(variable.mean, 3), number(variable.std, 3)]
+        for name, variable in result.basis.variables.items()
     ]
     notes = [
-        f"{pile.climate.climate.turbine.name} at {site.name}, in {study.water_depth:g} m of water, for "
-        f"{fatigue.lifetime_years:g} years at {fatigue.availability:.0%} availability. The 50-year Hs is "
-        f"{site.return_value('hs', 50):.1f} m.",
-        f"The check drew {outcome.campaigns[-1]} simulations of {study.duration:g} s from "
-        f"{len(verified.effects.spectra.cases):,} conditions. The {len(verified.reduced)} weighted cases match those "
-        f"within {verified.reduction_error:.1%} in stress.",
+        f"{model.turbine.name} at {site.name}, in {design.water_depth:g} m of water, for {fatigue.lifetime_years:g} "
+        f"years at {fatigue.availability:.0%} availability. The 50-year Hs is {site.return_value('hs', 50):.1f} m.",
+        f"The check drew {len(result.campaigns[-1].records)} simulations of {study.duration:g} s from "
+        f"{len(verified.cases):,} conditions. The {len(verified.reduced)} weighted cases match those within "
+        f"{verified.reduction_error:.1%} in stress.",
         "Extremes beyond a simulation's length follow the shape of a Gaussian process's, scaled to the simulations. "
         "The standard error covers sampling alone, and neither that shape nor the site's model.",
-        f"S-N curves: {fatigue.sn_curve}, {fatigue.splash_curve} from {keys.splash_zone[0]:g} to "
-        f"{keys.splash_zone[1]:g} m, and {fatigue.seawater_curve} below. Shell buckling is by DNV-RP-C202, and global "
-        "buckling by curve c of EN 1993-1-1.",
+        f"S-N curves: {fatigue.sn_curve}, {fatigue.splash_curve} from {low:g} to {high:g} m, and "
+        f"{fatigue.seawater_curve} below. Shell buckling is by DNV-RP-C202, and global buckling by curve c of "
+        "EN 1993-1-1.",
         "The soil has the cyclic p-y curves of API RP 2GEO, with their first slope in the dynamics. They suit driven "
         "piles three diameters deep or more, and are ever rougher beyond a diameter of about 8 m.",
-        f"The mass is the walls' steel. The dynamics add {keys.outfitting - 1:.0%} of outfitting, "
-        f"{keys.transition_piece_mass / 1e3:g} t at the platform, flanges, {keys.marine_growth:g} m of marine growth "
-        "and the water in and round the pile.",
+        f"The mass is the walls' steel. The dynamics add {design.outfitting - 1:.0%} of outfitting, "
+        f"{design.transition_piece_mass / 1e3:g} t at the platform, flanges, {design.marine_growth:g} m of marine "
+        "growth and the water in and round the pile.",
         *site.defaults(with_depth=False),
     ]
-    if outcome.problem.space:
+    if result.problem.space:
         notes.append('The optimum is a local one. Searches with start = "random" show whether there is a lighter one.')
     return [
         notes,
-        Table(["Depth [m]", "Soil", "Submerged weight [kN/m³]", "Strength"], soil),
+        Table(["Depth [m]", "Soil", "Submerged weight [kN/m³]", "Strength"], list(map(_layer, soil.layers))),
         Table(
             ["Variable", "Distribution", "Mean", "Deviation"],
             variables,
-            "By default ProbWind's; the last four are assumed.",
+            "By default ProbWind's, but X_shell, X_soil, soil_stiffness and damping are assumed.",
         ),
     ]
 
 
-def build_report(outcome: Outcome) -> Report:
-    verdict, valid = outcome.verdict()
+def build_report(study: MonopileStudy, result: MonopileResult, cans: pd.DataFrame) -> Report:
+    verified, metrics = result.search.verified, result.metrics
     headline = {
-        "Steel": f"{outcome.mass(outcome.cans) / 1e3:,.0f} t",
-        "Verified annual β": f"{outcome.beta:.2f} ± {outcome.standard_error:.2f}",
-        "System β": f"{outcome.verified.beta_system:.2f}",
-        "First frequency": f"{outcome.verified.effects.frequencies[0, 0]:.3f} Hz",
-        "Pile": f"Ø {outcome.cans.diameter[0, 0]:.2f} m",
-        "Embedded": f"{outcome.embedded_length:.1f} m",
+        "Steel": f"{result.mass_kg / 1e3:,.0f} t",
+        "Verified annual β": f"{result.beta_verified:.2f} ± {result.beta_verified_error:.2f}",
+        "System β": f"{result.beta_system:.2f}",
+        "First frequency": f"{result.first_frequency_hz:.3f} Hz",
+        "Pile": f"Ø {metrics['pile_diameter']:.2f} m",
+        "Embedded": f"{metrics['embedded_length']:.1f} m",
     }
+    drawing = Figure("design", result.plot().png(), "Sizes are in metres, and lines mark the cans. β is shown up to 8.")
+    utilisation = Figure(
+        "utilisation",
+        plots.utilisation(verified).png(),
+        "Fatigue is the fourth root of the factored damage, which is about a share of stress.",
+    )
+    campbell = Figure(
+        "campbell",
+        plots.campbell(verified).png(),
+        "The first two modes of each plane, with a rigid rotor and the nominal soil.",
+    )
     sections = [
-        Section("Design", [figures.drawing(outcome), _cans(outcome)]),
-        Section("Limit states", [*_limit_states(outcome), figures.utilisation(outcome)]),
-        *_beside_factors(outcome),
-        Section("Frequencies", [figures.campbell(outcome)]),
+        Section("Design", [drawing, _cans(result, cans)]),
+        Section("Limit states", [_limit_states(result), _deterministic_limits(result), utilisation]),
+        *_against_partial_factors(result),
+        Section("Frequencies", [campbell]),
         Section("Not checked", [NOT_CHECKED]),
-        Section("Assumptions", _assumptions(outcome)),
+        Section("Assumptions", _assumptions(study, result)),
     ]
-    return Report(f"Monopile: {outcome.problem.study.name}", verdict, valid, headline, sections)
+    return Report(f"Monopile: {study.name}", result.verdict, result.valid, headline, sections)

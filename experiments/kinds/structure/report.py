@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from experiments.kinds.structure import figures
-from experiments.kinds.structure.results import Outcome
 from experiments.kinds.structure.schema import StructureStudy
-from experiments.report.page import Report, Section, Table, number
+from experiments.report.page import Figure, Report, Section, Table, number
+from rbdo.design.load_cases import plots
+from rbdo.design.load_cases.result import SizingResult
+from rbdo.fatigue.curves import SN_CURVES
 from rbdo.reliability.index import pf_of
 from rbdo.surrogates.scores import worst_scores
 
 
-def build_report(study: StructureStudy, outcome: Outcome, history: list[dict[str, float]]) -> Report:
-    metrics = outcome.metrics()
+def build_report(study: StructureStudy, result: SizingResult, history: list[dict[str, float]]) -> Report:
+    metrics = result.metrics
     headline = {
         "Steel": f"{metrics['mass_kg'] / 1e3:.1f} t",
         "Mass ratio": f"{metrics['mass_ratio']:.1%}",
@@ -21,20 +22,38 @@ def build_report(study: StructureStudy, outcome: Outcome, history: list[dict[str
     }
     if "beta_new_seeds" in metrics:
         headline["β on new seeds"] = f"{metrics['beta_new_seeds']:.2f}"
+    drawing = Figure(
+        "design", plots.drawing(result).png(), "The structure before and after, to scale. Dotted lines are the bounds."
+    )
+    betas = Figure(
+        "reliability",
+        plots.reliability(result).png(),
+        "β of each section. Values beyond the axis are drawn at its end.",
+    )
+    drivers = Figure(
+        "drivers",
+        plots.drivers(result).png(),
+        "What drives each element. Importance is FORM's squared direction cosine.",
+    )
+    convergence = Figure(
+        "convergence",
+        plots.convergence(result, history).png(),
+        "All rounds in turn. β is extended linearly from the target here, so it is rough far from it.",
+    )
     sections = [
-        Section("Design", [figures.drawing(outcome), _elements(outcome)]),
-        Section("Reliability", [_estimates(study, outcome), figures.reliability(outcome), _meaning(study)]),
-        Section("What drives it", [_governing(outcome), figures.drivers(outcome)]),
-        Section("Convergence", [figures.convergence(outcome, history), _rounds(outcome)]),
-        Section("Assumptions", [_load_cases(study), _variables(study), _assumptions(study, outcome)]),
+        Section("Design", [drawing, _elements(result)]),
+        Section("Reliability", [_estimates(study, result), betas, _meaning(study)]),
+        Section("What drives it", [_governing(result), drivers]),
+        Section("Convergence", [convergence, _rounds(result)]),
+        Section("Assumptions", [_load_cases(study), _variables(study), _assumptions(study, result)]),
     ]
-    return Report(f"Support structure: {study.name}", *outcome.verdict(), headline, sections)
+    return Report(f"Support structure: {study.name}", *result.verdict(), headline, sections)
 
 
-def _elements(outcome: Outcome) -> Table:
-    design, space = outcome.result.design, outcome.sizing.space
-    before, after = outcome.by_kind(outcome.initial_beta), outcome.by_kind(outcome.beta)
-    margins = outcome.by_kind(outcome.result.search.optimum.margins[: len(outcome.beta)])
+def _elements(result: SizingResult) -> Table:
+    design, space = result.design, result.sizing.space
+    before, after = result.sizing.by_name(result.initial_beta), result.sizing.by_name(result.beta)
+    margins = result.sizing.by_name(result.search.optimum.margins[: len(result.beta)])
     rows = []
     for i in reversed(range(len(design))):
         diameter, thickness = design.diameter[i], design.thickness[i]
@@ -58,14 +77,14 @@ def _elements(outcome: Outcome) -> Table:
     columns = ["Element", "Foot [m]", "D [m]", "t [mm]", "D/t", "Mass [t]"]
     columns += [f"β {kind} {when}" for kind in after for when in ("before", "after")]
     caption = "β by FORM. Far above the target it extrapolates its surrogate, and only shows ample reserve."
-    return Table([*columns, "Set by"], rows, caption, [len(design) - 1 - outcome.governing % len(design)])
+    return Table([*columns, "Set by"], rows, caption, [len(design) - 1 - result.governing % len(design)])
 
 
-def _estimates(study: StructureStudy, outcome: Outcome) -> Table:
-    names, result = outcome.sizing.names, outcome.result
+def _estimates(study: StructureStudy, result: SizingResult) -> Table:
+    names = result.sizing.names
     estimates = [
-        ("Initial design, FORM on the surrogates", outcome.initial_beta, None),
-        ("Final design, FORM on the surrogates", outcome.beta, None),
+        ("Initial design, FORM on the surrogates", result.initial_beta, None),
+        ("Final design, FORM on the surrogates", result.beta, None),
         (
             f"Final design, {len(result.verified.points)} samples of the beam model",
             result.verified.beta,
@@ -95,24 +114,28 @@ def _meaning(study: StructureStudy) -> str:
     )
 
 
-def _governing(outcome: Outcome) -> str:
-    point = outcome.result.search.final[outcome.governing]
-    name, uncertainty = outcome.sizing.names[outcome.governing], outcome.sizing.uncertainty
-    factors = uncertainty.load_factors(point.point[None, :-1])[0]
-    if name.startswith("fatigue"):
-        resistance = f"Miner's sum at failure is {uncertainty.fatigue_resistance.from_standard(point.point[-1]):.2f}"
+def _governing(result: SizingResult) -> str:
+    point = result.search.final[result.governing]
+    uncertainty, (*on_loads, on_resistance) = result.sizing.uncertainty, point.point
+    kind, _ = result.sizing.by_name(result.verified.beta).lowest()
+    if kind == "fatigue":
+        damage = uncertainty.variables["fatigue_resistance"].from_standard(on_resistance)
+        resistance = f"Miner's sum at failure is {damage:.2f}"
     else:
-        resistance = f"the yield strength is {uncertainty.yield_strength.from_standard(point.point[-1]) / 1e6:.0f} MPa"
+        strength = uncertainty.variables["yield_strength"].from_standard(on_resistance)
+        resistance = f"the yield strength is {strength / 1e6:.0f} MPa"
+    (factors,) = uncertainty.factors(np.array([on_loads]))
+    listed = ", ".join(f"{name} {value:.2f}" for name, value in factors.items())
     return (
-        f"The governing limit state is {name}. At its likeliest failure the stiffness is {factors.stiffness:.2f}, the "
-        f"damping {factors.damping:.2f} and the turbulence {factors.turbulence:.2f} times nominal, and {resistance}."
+        f"The governing limit state is {result.sizing.names[result.governing]}. At its likeliest failure {resistance}, "
+        f"and the factors on the nominal values are: {listed}."
     )
 
 
-def _rounds(outcome: Outcome) -> Table:
+def _rounds(result: SizingResult) -> Table:
     rows = []
-    for index, fit in enumerate(outcome.result.search.rounds, 1):
-        worst, mass = worst_scores(fit.scores), outcome.sizing.space.design(fit.design).mass
+    for index, fit in enumerate(result.search.rounds, 1):
+        worst, mass = worst_scores(fit.scores), result.sizing.space.design(fit.design).mass_kg
         points = [fit.n_training, len(fit.points) - fit.n_training]
         rows.append(
             [
@@ -159,9 +182,9 @@ def _variables(study: StructureStudy) -> Table:
     return Table(["Uncertain quantity", "Distribution", "Mean", "CoV"], rows, "Independent; strength in Pa.")
 
 
-def _assumptions(study: StructureStudy, outcome: Outcome) -> list[str]:
-    sizing, waves, steel = outcome.sizing, study.waves, study.steel
-    top, curve = sizing.beam.top, sizing.checks.sn_curve
+def _assumptions(study: StructureStudy, result: SizingResult) -> list[str]:
+    sizing, waves, steel = result.sizing, study.waves, study.steel
+    top, curve = sizing.beam.top, SN_CURVES[study.fatigue.sn_curve]
     items = [
         f"Beam: {len(sizing.beam.structure)} Timoshenko elements in both bending planes, clamped at the mudline in "
         f"{study.water_depth:g} m of water, with no soil and no added mass. Steel has E = "
@@ -200,7 +223,7 @@ def _assumptions(study: StructureStudy, outcome: Outcome) -> list[str]:
             f"resistance at D/t = 120 with a material factor of {study.ultimate.material_factor:g}. "
             "Axial force is left out."
         )
-    if sizing.deterministic:
+    if study.method == "deterministic":
         items.append(
             f"Deterministic sizing: nominal loads, and each resistance at its Φ(−{study.target_beta:g}) quantile."
         )

@@ -5,7 +5,7 @@ import pandas as pd
 from experiments.record.tracked import TrackedRun
 from experiments.report.page import Report, Section, Table, number
 from experiments.report.spreadsheet import to_csv
-from rbdo.design.load_cases.sizing import Sizing
+from rbdo.design.load_cases.problem import Sizing
 from rbdo.optimization.factorized import FitRound
 from rbdo.surrogates.scores import worst_scores
 
@@ -14,7 +14,7 @@ def record_round(parent: TrackedRun, sizing: Sizing, fit: FitRound, index: int) 
     campaign_id = _record_campaign(parent, sizing, fit, index)
     n_tests, worst = len(fit.points) - fit.n_training, worst_scores(fit.scores)
     params = {"round": index, "data": campaign_id, "training_points": fit.n_training, "test_points": n_tests}
-    settings = sizing.settings.surrogate
+    settings = sizing.basis.surrogates.surrogate
     params |= {"kernel": settings.kernel, "trend": settings.trend, "transform": settings.output_transform}
     with parent.step(f"surrogates {index}", "surrogate", params) as child:
         named = list(zip(sizing.names, fit.scores, strict=True))
@@ -36,7 +36,7 @@ def record_round(parent: TrackedRun, sizing: Sizing, fit: FitRound, index: int) 
 
 def _record_campaign(parent: TrackedRun, sizing: Sizing, fit: FitRound, index: int) -> str:
     design = sizing.space.design(fit.design)
-    results = pd.DataFrame(sizing.uncertainty.load_factors(fit.points))
+    results = pd.DataFrame(sizing.uncertainty.factors(fit.points))
     results = results.join(pd.DataFrame(fit.factors, columns=[f"factor_{name}" for name in sizing.names]))
     ranges = [[name, number(column.min()), number(column.max())] for name, column in results.items()]
     results.insert(0, "case", range(len(results)))
@@ -44,13 +44,13 @@ def _record_campaign(parent: TrackedRun, sizing: Sizing, fit: FitRound, index: i
     params = {"round": index, "doe": "sobol", "points": len(results)}
     params |= {"diameter": design.diameter.tolist(), "thickness": design.thickness.tolist()}
     with parent.step(f"campaign {index}", "campaign", params) as child:
-        child.recorder.log_metrics({"n_calls": len(results), "n_cached": 0, "n_failed": 0, "mass_kg": design.mass})
+        child.recorder.log_metrics({"n_calls": len(results), "n_cached": 0, "n_failed": 0, "mass_kg": design.mass_kg})
         child.recorder.log_artifact("results.csv", to_csv(results))
         child.finish(
             Report(
                 f"{parent.study.name}: campaign of round {index}",
-                f"{len(results)} analyses of a design of {design.mass / 1e3:.1f} t, at Sobol points of the uncertain "
-                "loads. A factor is a load effect over its value at the nominal loads.",
+                f"{len(results)} analyses of a design of {design.mass_kg / 1e3:.1f} t, at Sobol points of the "
+                "uncertain loads. A factor is a load effect over its value at the nominal loads.",
                 sections=[Section("Ranges", [Table(["quantity", "lowest", "highest"], ranges)])],
             )
         )

@@ -1,6 +1,7 @@
 """Runs an ultimate study and records it."""
 
 from collections import Counter
+from dataclasses import replace
 
 import pandas as pd
 
@@ -27,7 +28,7 @@ class LoadCaseJob(Job):
         self.study, self.problem = study, study.problem()
         self.caveats = self.problem.caveats + study.depth_caveats()
         if self.problem.has_storm_waves and "waves" not in study.model_fields_set:
-            self.study = study.model_copy(update={"waves": study.waves.model_copy(update=STORM_WAVES)})
+            self.study = study.model_copy(update={"waves": replace(study.waves, **STORM_WAVES)})
         if self.problem.has_storm_waves and not self.study.waves.second_order:
             self.caveats.append(
                 "Storm waves are steep, but [waves] leaves them linear. Set second_order and stretching."

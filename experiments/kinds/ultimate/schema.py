@@ -10,7 +10,6 @@ from experiments.study.schema import InputFile, Text, setting, settings_of
 from experiments.study.variables import Variables
 from rbdo.design.ultimate.problem import LoadCaseName, UltimateProblem, UltimateSettings, read_pile_response
 from rbdo.loads.simulation import Simulator
-from rbdo.structure.beam import ApparentFixity
 from rbdo.turbine.definition import Turbine
 
 LoadCaseKey = Annotated[LoadCaseName, BeforeValidator(lambda name: str(name).lower().removeprefix("dlc").strip())]
@@ -57,7 +56,7 @@ class UltimateStudy(SimulationStudy):
     def problem(self) -> UltimateProblem:
         """Of a study of one load case."""
         (load_case,), turbine = self.load_cases, Turbine.load(self.turbine)
-        fixity = ApparentFixity(**self.fixity.model_dump()) if self.fixity else None
+        fixity = self.fixity
         if self.pile_response:
             fixity = read_pile_response(self.pile_response, self.decimal_mark)
         return UltimateProblem.of(

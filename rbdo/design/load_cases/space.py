@@ -7,23 +7,26 @@ from functools import cached_property
 import numpy as np
 
 from rbdo.arrays import Array
-from rbdo.structure.sections import Structure
+from rbdo.structure.monopile import Monopile
 
 
 @dataclass(frozen=True, eq=False)
 class DesignSpace:
     """`connected` gives all elements one diameter and one thickness."""
 
-    structure: Structure
+    structure: Monopile
     diameter_bounds: tuple[float, float]
     thickness_bounds: tuple[float, float]
     connected: bool = False
     max_diameter_over_thickness: float | None = None
 
     @classmethod
-    def around(cls, structure: Structure) -> "DesignSpace":
+    def around(cls, structure: Monopile) -> "DesignSpace":
         """From 70% of the structure's smallest sizes to 150% of its largest, as in Stieng and Muskulus."""
-        (narrowest, widest), (thinnest, thickest) = structure.diameter_range, structure.thickness_range
+        own = [(sizes.min(), sizes.max()) for sizes in (structure.diameter, structure.thickness)]
+        (narrowest, widest), (thinnest, thickest) = np.array(
+            own if structure.size_ranges is None else structure.size_ranges
+        ).tolist()
         return cls(structure, (0.7 * narrowest, 1.5 * widest), (0.7 * thinnest, 1.5 * thickest))
 
     @cached_property
@@ -37,25 +40,25 @@ class DesignSpace:
         lower, upper = np.repeat(np.log([self.diameter_bounds, self.thickness_bounds]), self._spread.shape[1] // 2, 0).T
         return lower, upper
 
-    def variables(self, structure: Structure) -> Array:
+    def variables(self, structure: Monopile) -> Array:
         return np.log(np.r_[structure.diameter, structure.thickness]) @ self._spread / self._spread.sum(axis=0)
 
-    def design(self, variables: Array) -> Structure:
+    def design(self, variables: Array) -> Monopile:
         return self.structure.resized(*np.exp(self._spread @ variables).reshape(2, -1))
 
     def random_variables(self, rng: np.random.Generator) -> Array:
         """Of a design with each size uniform between its bounds."""
         return np.log(rng.uniform(*np.exp(self.bounds)))
 
-    def by_variables(self, by_sizes: Array, design: Structure) -> Array:
+    def by_variables(self, by_sizes: Array, design: Monopile) -> Array:
         """Derivatives by the diameters and thicknesses, as derivatives by the variables."""
         return (by_sizes * np.r_[design.diameter, design.thickness]) @ self._spread
 
     def mass_ratio(self, variables: Array) -> tuple[Array, Callable[[], Array]]:
         design = self.design(variables)
-        per_area = np.pi * design.steel.density * design.length / self.structure.mass
+        per_area = np.pi * design.steel.density * design.length / self.structure.mass_kg
         by_sizes = np.r_[per_area * design.thickness, per_area * (design.diameter - 2 * design.thickness)]
-        return np.array(design.mass / self.structure.mass), lambda: self.by_variables(by_sizes, design)
+        return np.array(design.mass_kg / self.structure.mass_kg), lambda: self.by_variables(by_sizes, design)
 
     def slenderness_margins(self, variables: Array) -> tuple[Array, Callable[[], Array]]:
         half = len(variables) // 2

@@ -19,14 +19,14 @@ from rbdo.probability.formula import Formula
 from rbdo.settings import Checked, Pascals, Positive, fraction, within
 from rbdo.standards.load_cases import design_load_case
 from rbdo.structure.beam import ApparentFixity
-from rbdo.structure.fixity import apparent_fixity
+from rbdo.structure.foundation import apparent_fixity
 
 LoadCaseName = Literal["1.3", "1.6a", "6.2a"]
 
 REACH = 3.0  # of the design of experiments, in deviations
 OUTPUTS = [f"{name}_{statistic}" for name in UNITS for statistic in ("mean", "std", "min", "max", "del")]
 OUTPUTS.append("first_frequency_hz")
-STORM_WAVES = {"second_order": True, "stretching": "vertical"}  # storm waves are steep
+STORM_WAVES: dict[str, Any] = {"second_order": True, "stretching": "vertical"}  # storm waves are steep
 # Morató et al., table 5, whose coefficients of variation are assumed but for that of chi_m.
 _COVS = {
     **dict.fromkeys(("tower_thickness_factor", "pile_thickness_factor", "fixity_length"), 0.03),
@@ -135,7 +135,7 @@ class UltimateProblem:
         if not (inputs := [name for name in random if name in simulated]):
             raise InputError("variables leaves no input of the simulator random. Keep one.")
 
-        structure = simulator.structure
+        structure = simulator.structure.above_mudline()
         base = structure.node_near(simulator.tower_base_elevation)
         limits_and_sizes = {
             "fy": settings.yield_strength,

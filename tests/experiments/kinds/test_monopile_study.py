@@ -9,9 +9,10 @@ from scipy import integrate, stats
 
 import experiments
 from experiments.runner import prepare
-from rbdo.design.load_cases.uncertainty import Uncertainty
+from rbdo import Case, Fatigue, Geometry, Monopile, Sea, Site, Soil, Turbine, Verification, Wind, assess, simulate, size
 
 COARSE = {"site": "south-brittany", "geometry.can_length": 15, "duration": 200, "verification.max_simulations": 48}
+TURBINE, SITE = Turbine.load("nrel-5mw"), Site.load("south-brittany")
 
 
 @pytest.mark.slow
@@ -22,13 +23,15 @@ def test_a_design_meets_its_target_and_serves_other_studies(workspace):
     assert 0.222 <= metrics["first_frequency_hz"] <= 0.311 and metrics["tilt_deg"] <= 0.5
     assert metrics["partial_factors.mass_kg"] == approx(metrics["mass_kg"], rel=0.15)
     assert cans["mass_kg"].sum() == approx(metrics["mass_kg"]) and (1e3 * cans["thickness"]).round(6).mod(1).max() == 0
+    coarse = {"geometry": Geometry(can_length=15), "duration": 200, "verification": Verification(max_simulations=48)}
+    assert size(TURBINE, SITE, **coarse).metrics == approx(
+        {k: v for k, v in metrics.items() if k != "n_warnings"}, rel=1e-9
+    )
     assert "Not checked" in Path(run.artifacts["report.html"]).read_text(encoding="utf-8")
     windIO.validate(run.artifacts["design.windio.yaml"], "turbine/turbine_schema")
     for stored in (run.run_id, run.artifacts["design.windio.yaml"]):
-        problem = prepare("monopile", COARSE | {"method": "assess", "structure": stored}).problem
-        at_welds = np.interp(
-            cans["elevation_top"], problem.initial.elevation[0, 1:], problem.pile.weld_stress(problem.initial)[1][0]
-        )
+        model = prepare("monopile", COARSE | {"method": "assess", "structure": stored}).problem.model
+        at_welds = np.interp(cans["elevation_top"], model.initial.elevations[1:], model.welds(model.initial).scf)
         assert at_welds == approx(cans["stress_concentration"], abs=1e-3)
     again = experiments.run("monopile", COARSE | {"method": "assess", "structure": run.run_id, "seed": 5}).metrics
     assert again["mass_kg"] == approx(metrics["mass_kg"], rel=1e-4)
@@ -58,6 +61,31 @@ def test_an_existing_design_is_assessed(workspace):
     assert "misses the target" in run.verdict and run.metrics["beta_lifetime.fatigue"] < run.metrics["beta"]
 
 
+@pytest.mark.slow
+def test_an_assessment_gives_the_commands_numbers_and_no_pass_outside_the_frequency_window(workspace, write):
+    table = write("stout.csv", "length,diameter,thickness,elements\n45,10,0.14,3\n72.6,10,0.14,4\n")
+    keys = {"duration": 40, "verification.max_simulations": 8, "fatigue.lifetime_years": 10, "seed": 3}
+    run = experiments.run("monopile-assess", keys | {"structure": str(table)})
+    settings = {"duration": 40, "verification": Verification(max_simulations=8), "fatigue": Fatigue(lifetime_years=10)}
+    checked = assess(Monopile.load(table, embedded_length=36), TURBINE, SITE, Soil.load("oc3-sand"), seed=3, **settings)
+    assert checked.metrics == approx({name: run.metrics[name] for name in checked.metrics}, rel=1e-9)
+    assert (checked.verdict, checked.caveats) == (run.verdict, list(run.warnings))
+    assert checked.beta_verified > 3.3 and checked.first_frequency_hz > 0.32
+    assert "meets" not in run.verdict and "does not hold" in run.verdict and "highest frequency" in run.verdict
+
+
+@pytest.mark.parametrize("in_soil", [False, True])
+def test_simulate_gives_a_campaigns_numbers(workspace, in_soil):
+    conditions = {"wind_speed": 12, "turbulence_intensity": 0.1, "hs": 2.0, "tp": 7.5}
+    standing = {"soil": "loose-sand", "embedded_length": 30} if in_soil else {}
+    run = experiments.run({"kind": "campaign", "seeds": 1, "duration": 40, "conditions": conditions, **standing})
+    row = pd.read_parquet(run.artifacts["results.parquet"]).iloc[0]
+    pile, soil = Monopile.load("oc3", embedded_length=30), Soil.load("loose-sand") if in_soil else None
+    loads = simulate(pile, TURBINE, Case(Wind(12, 0.1), Sea(2.0, 7.5)), soil=soil, seed=row["random_seed"], duration=40)
+    assert loads.metrics == approx(row[list(loads.metrics)].to_dict(), rel=1e-7, abs=1e-9)
+    assert any("clamped" in caveat for caveat in loads.caveats) != in_soil
+
+
 def _assessed(tmp_path, table):
     (tmp_path / "sections.csv").write_text(table)
     return prepare("monopile-assess", {"structure": str(tmp_path / "sections.csv")}).problem
@@ -66,8 +94,8 @@ def _assessed(tmp_path, table):
 def test_a_table_keeps_the_corners_of_its_cones(tmp_path):
     rows = "15,8,8,0.08,2\n12,8,7,0.08,2\n16,7,7,0.08,2\n74.6,7,4,0.04,10\n"
     problem = _assessed(tmp_path, "length,diameter,diameter_top,thickness,elements\n" + rows)
-    cans = problem.initial
-    assert cans.diameter[0] == approx(np.interp(cans.elevation[0], [-15, -3, 13, 87.6], [8, 7, 7, 4]))
+    cans = problem.model.initial
+    assert cans.node_diameters == approx(np.interp(cans.elevations, [-15, -3, 13, 87.6], [8, 7, 7, 4]))
     assert "sections.csv" not in " ".join(problem.caveats)
 
 
@@ -90,6 +118,14 @@ def test_what_an_assessment_changes_in_a_table_is_said(tmp_path):
         ("soil=[{top=0,bottom=6,type='sand',friction_angle_deg=30}]", "soil ends at 6 m"),
         ("method=assess", "structure is missing"),
         ("variables.X_w.cov=0.2", "X_W"),
+        ("variables.X_W.cov=20", "variables.X_W is a factor"),
+        ("target_beta=9", "monopile: target_beta is 9. Give from 1 to 6."),
+        ("fatigue.availability=90", "fatigue.availability is 90, but it is a fraction. Did you mean 0.9?"),
+        ("fatigue.lifetime=30", "Did you mean lifetime_years?"),
+        ("fatigue.lifetime_years=true", "not a switch"),
+        ("fatigue=3", "should be a table"),
+        ("lifetime_years=30", "belongs under fatigue"),
+        ("soil=[{top=0,bottom=60,type='sand'}]", "friction_angle_deg must lie between"),
     ],
 )
 def test_conflicts_are_named_before_any_work(rbdo, workspace, change, words):
@@ -98,11 +134,12 @@ def test_conflicts_are_named_before_any_work(rbdo, workspace, change, words):
 
 
 def test_own_load_cases_keep_the_papers_model_unless_they_ask():
-    assert prepare("oc3-pa", {"site": "german-bight"}).sizing.uncertainty.fatigue_resistance.mean == approx(1)
-    asked = prepare("oc3-pa", {"uncertainty": "probwind", "plate_step": 0.001}).sizing
-    assert (asked.material_factor, asked.plate_step) == (1, 0.001) and asked.uncertainty.fatigue_resistance.std > 2
+    assert prepare("oc3-pa", {"site": "german-bight"}).sizing.basis.variables["fatigue_resistance"].mean == approx(1)
+    asked = prepare("oc3-pa", {"uncertainty": "probwind", "plate_step": 0.001}).sizing.basis
+    assert (asked.ultimate.material_factor, asked.plate_step) == (1, 0.001) and asked.variables[
+        "fatigue_resistance"
+    ].std > 2
     life = stats.lognorm(np.log1p(0.09) ** 0.5, scale=1 / 1.09**0.5)
+    annual = prepare("oc3-pa", {"target_period": "annual"}).sizing.uncertainty.variables["fatigue_resistance"]
     last_year = integrate.quad(life.pdf, 0.38, 0.4)[0] / life.sf(0.38)
-    assert stats.norm.cdf(Uncertainty().in_last_year(20).fatigue_resistance.to_standard(0.4)) == approx(
-        last_year, rel=0.01
-    )
+    assert stats.norm.cdf(annual.to_standard(0.4)) == approx(last_year, rel=0.01)

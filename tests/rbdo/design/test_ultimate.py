@@ -13,7 +13,7 @@ from rbdo.environment.site import Site
 from rbdo.errors import InputError
 from rbdo.loads.simulation import Simulator
 from rbdo.probability.distributions import Constant, Normal
-from rbdo.structure.sections import load_structure
+from rbdo.structure.monopile import load_structure
 from rbdo.turbine.definition import Turbine
 
 SIMULATOR = Simulator(Turbine.load("nrel-5mw"), load_structure("oc3"))

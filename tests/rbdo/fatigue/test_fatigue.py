@@ -6,8 +6,9 @@ import rainflow
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rbdo.fatigue.curves import SN_CURVES, miner_sums
+from rbdo.fatigue.curves import SN_CURVES
 from rbdo.fatigue.rainflow import count_cycles, damage_equivalent_load
+from rbdo.fatigue.weld import HotSpots, Weld
 from rbdo.loads.channels import series_statistics
 from rbdo.probability.distributions import Lognormal
 from rbdo.structure.strength import BendingStrength, moment_envelope
@@ -54,11 +55,10 @@ def test_uneven_steps_weigh_by_their_length():
 @pytest.mark.parametrize(("size", "life"), [(52.63, 1e7), (100, 10**6.164), (10, 10**10.606)])
 def test_miners_sum_follows_dnv_curve_d(size, life):
     # Published: the knee is at 52.63 MPa and 1e7 cycles.
-    stress = np.array([size * (np.arange(201) % 2)], float)
-    damage = miner_sums(
-        stress, stress, stress[0], np.array([0]), np.eye(3)[:1], SN_CURVES["dnv-d-air"].constants, np.zeros((0, 0))
-    )
-    assert damage[0] == pytest.approx(100 / life, rel=2e-3)
+    force = size * 1e6 * np.pi * 0.02 * 3.98 * (np.arange(201) % 2)
+    spot = HotSpots(np.array([0]), np.array([0]), np.zeros(1))
+    damage = Weld(4.0, 0.02, SN_CURVES["dnv-d-air"]).damage(spot, np.zeros((2, 1, 201)), force)
+    assert damage.sum() == pytest.approx(100 / life, rel=2e-3)
 
 
 @pytest.mark.parametrize("name", [name for name in SN_CURVES if "corroding" not in name])

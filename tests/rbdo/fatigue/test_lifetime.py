@@ -9,13 +9,13 @@ from scipy import stats
 from rbdo.constants import SECONDS_PER_YEAR
 from rbdo.environment.site_file import load_site
 from rbdo.errors import InputError
-from rbdo.fatigue.curves import SN_CURVES
+from rbdo.fatigue.curves import SN_CURVES, SNCurve
 from rbdo.fatigue.lifetime import DamageModel, WeldSimulations, direct_sum, round_the_compass
-from rbdo.fatigue.weld import ANGLES, Weld, closed_ranges
+from rbdo.fatigue.weld import ANGLES, HotSpots, Weld
 from rbdo.probability.distributions import Lognormal
 from rbdo.probability.joint import JointModel
 from rbdo.reliability.over_time import accumulating_damage
-from rbdo.structure.fixity import apparent_fixity
+from rbdo.structure.foundation import apparent_fixity
 from rbdo.turbine.climate import Climate
 from rbdo.turbine.definition import load_turbine
 
@@ -26,15 +26,16 @@ CURVE = SN_CURVES["dnv-e-seawater"]
 def test_closed_cycles_are_what_one_more_repeat_adds(seed):
     series = np.random.default_rng(seed).standard_normal(60).cumsum()
     fewer, more = (sum(n * size**4 for size, n in rainflow.count_cycles(np.tile(series, k))) for k in (3, 4))
-    ranges, counts = closed_ranges(series)
-    assert counts @ ranges**4 == approx(more - fewer)
+    weld, spot = Weld(4.0, 0.02, SNCurve((0, 0), (4, 4))), HotSpots(np.array([0]), np.array([0]), np.zeros(1))
+    damage = weld.damage(spot, np.zeros((2, 1, 60)), series * 1e6 * np.pi * 0.02 * 3.98, repeats=True)
+    assert damage.sum() == approx(more - fewer)
 
 
 def test_a_sine_does_the_damage_of_the_published_curve():
     # DNV-RP-C203, curve E with cathodic protection: log a = 15.350 for m = 5, and no correction at 25 mm.
     modulus = np.pi * (4.0**4 - 3.96**4) / (32 * 4.0)
     moment = 10e6 * modulus * np.cos(2 * np.pi * np.arange(6000) / 40)
-    steep, flat = Weld("mudline", 4.0, 0.02, CURVE).yearly_damage(moment, 0 * moment, 600.0)
+    steep, flat = Weld(4.0, 0.02, CURVE).yearly_damage(moment, 0 * moment, 600.0)
     ranges = 20 * np.abs(np.cos(np.radians(ANGLES)))
     assert flat == approx(SECONDS_PER_YEAR / 4 * ranges**5 / 10**15.35, rel=0.03, abs=1e-12) and not steep.any()
 

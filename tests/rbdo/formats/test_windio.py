@@ -10,7 +10,7 @@ from rbdo.formats.openfast_deck import InputFile
 from rbdo.formats.windio import Support, Tube, read_support, support_to_yaml
 from rbdo.loads.openfast_input import SupportInput
 from rbdo.structure.beam import ApparentFixity, Beam
-from rbdo.structure.sections import load_structure
+from rbdo.structure.monopile import load_structure
 from rbdo.turbine.definition import load_turbine
 from rbdo.turbine.rotor import run_rotor
 
@@ -83,7 +83,7 @@ def test_other_files_are_refused_with_the_reason(write, text, words):
 
 def test_openfast_input_is_read_by_openfast_io_and_goes_into_a_deck(write, shared_data):
     support = SupportInput(
-        Beam(load_structure("oc3"), load_turbine("nrel-5mw").rotor_nacelle, fixity=ApparentFixity(17.5, 1e12)), 10
+        Beam(load_structure("oc3"), load_turbine("nrel-5mw").rotor_nacelle, foundation=ApparentFixity(17.5, 1e12)), 10
     )
     reader = InputReader_OpenFAST()
     reader.read_ElastoDynTower(str(write("Tower.dat", support.files["Tower.dat"])))

@@ -8,7 +8,7 @@ from rbdo.environment.wind import Wind
 from rbdo.loads.channels import UNITS
 from rbdo.loads.simulation import Case, Simulator
 from rbdo.structure.beam import ApparentFixity
-from rbdo.structure.sections import load_structure
+from rbdo.structure.monopile import load_structure
 from rbdo.turbine.definition import load_turbine
 from scripts.benchmarks import validation
 

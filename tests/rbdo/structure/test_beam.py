@@ -3,16 +3,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rbdo.errors import InputError
+from rbdo.design.load_cases.cases import realise
 from rbdo.loads.loading import Loading, close_with_bridge
 from rbdo.loads.response import PlaneLoads, Response, Signals
+from rbdo.soil.profile import Soil
 from rbdo.structure.beam import ApparentFixity, Beam
+from rbdo.structure.foundation import equivalent_fixity
 from rbdo.structure.modes import BucklingError, natural_frequencies, reduce_planes
-from rbdo.structure.sections import Structure, read_structure, second_moment, tube_area
+from rbdo.structure.monopile import Monopile
+from rbdo.structure.tubes import second_moment, tube_area
 from rbdo.turbine.definition import RotorNacelle
 
 # So slender that shear and rotary inertia vanish, and Euler's closed forms hold.
-ROD = Structure(np.full(20, 5.0), np.full(20, 0.5), np.full(20, 0.02), (0.5, 0.5), (0.02, 0.02), water_depth=0)
+ROD = Monopile(np.full(20, 5.0), np.full(20, 0.5), np.full(20, 0.02), water_depth=0)
 EI, MASS = 210e9 * second_moment(0.5, 0.02), 8500 * tube_area(0.5, 0.02)
 
 
@@ -37,8 +40,8 @@ def test_it_buckles_under_its_own_weight_at_greenhills_length():
 
 
 def test_apparent_fixity_moves_the_pile_head_as_a_cantilever():
-    beam = Beam(ROD, gravity_softening=False, fixity=ApparentFixity(10.0, 3 * EI))
-    plane = reduce_planes(beam, ROD.diameter, ROD.thickness)[0]
+    beam = Beam(ROD, gravity_softening=False, foundation=ApparentFixity(10.0, 3 * EI))
+    plane = reduce_planes(beam)[0]
     head = plane.outputs.displacement(0)
     assert plane.static[0, 0] == pytest.approx(100.0)
     assert plane.static[head, 0] == pytest.approx((10**3 / 3 + 100 * 10**2 / 2) / (3 * EI))
@@ -47,8 +50,8 @@ def test_apparent_fixity_moves_the_pile_head_as_a_cantilever():
 
 @pytest.mark.parametrize("dashpot", [0.0, 30.0])
 def test_resonance_amplifies_by_one_over_twice_the_damping(dashpot):
-    beam = Beam(replace(ROD, steel=replace(ROD.steel, density=1e-3)), RotorNacelle(1e4), 0.02, False)
-    plane = reduce_planes(beam, ROD.diameter, ROD.thickness)[0]
+    beam = Beam(replace(ROD, outfitting=1e-7), RotorNacelle(1e4), 0.02, False)
+    plane = reduce_planes(beam)[0]
     omega, time = np.sqrt(3 * EI / 100**3 / 1e4), np.arange(400) / 100
     top = Signals.of(np.array([np.sin(2 * np.pi * time), 0 * time]))
     impedance = np.zeros((2, 2, 201), complex)
@@ -58,10 +61,10 @@ def test_resonance_amplifies_by_one_over_twice_the_damping(dashpot):
     assert amplitude == pytest.approx(100**3 / (3 * EI) / (2 * 0.02 + dashpot / (1e4 * omega)), rel=2e-3)
 
 
-def test_response_agrees_with_opensees(oc3, cases, generator, opensees_peer):
-    loading = replace(generator, duration=200.0).realise(cases[1], [0]).at()
+def test_response_agrees_with_opensees(oc3, cases, simulator, opensees_peer):
+    loading = realise(replace(simulator, duration=200.0), cases[1], [0], (1.0, 1.1)).at()
     theirs = opensees_peer.moments_by_newmark(oc3, loading, substeps=2)[:, :, 1200:]
-    planes = reduce_planes(oc3, oc3.structure.diameter, oc3.structure.thickness, loading.planes[0].n_loads)
+    planes = reduce_planes(oc3, loading.planes[0].n_loads)
     ours = np.array(
         [Response(*pair).series(np.arange(14))[:, 1200:] for pair in zip(planes, loading.planes, strict=True)]
     )
@@ -73,18 +76,22 @@ def test_a_record_that_is_not_periodic_does_not_ring_at_its_ends(oc3, opensees_p
     time = np.arange(2000) * 0.05
     force = close_with_bridge(np.array([4e3 * time + 2e4 * np.sin(time) * (time > 30), 0 * time]), 0.05)
     loads = PlaneLoads(0.05, Signals.of(force), Signals.of(np.zeros((0, force.shape[1]))))
-    plane = reduce_planes(oc3, oc3.structure.diameter, oc3.structure.thickness)[0]
+    plane = reduce_planes(oc3)[0]
     theirs = opensees_peer.moments_by_newmark(oc3, Loading((loads, loads), time), substeps=2)[0, 0, :2000]
     assert Response(plane, loads).series(np.array([0]))[0, :2000] == pytest.approx(theirs, abs=0.003 * theirs.max())
 
 
-def test_sections_take_units_and_tapers(write):
-    path = write("s.csv", "Length,Diameter,Thickness (mm),diameter_top\n30,6,60,\n16,6,30,4\n")
-    structure = read_structure(path)
-    assert structure.diameter.tolist() == [6, 5.5, 4.5]
-    assert structure.thickness == pytest.approx([0.06, 0.03, 0.03])
+def test_the_beam_in_soil_agrees_with_the_beam_on_its_fixity_and_stiffens_to_the_clamped_one(oc3):
+    in_soil = Beam(oc3.structure.embedded(36), oc3.top, foundation=Soil.load("oc3-sand"))
+    on_fixity, clamped = (replace(in_soil, foundation=each) for each in (equivalent_fixity(in_soil), None))
+    assert natural_frequencies(in_soil)[:, 0] == pytest.approx(natural_frequencies(on_fixity)[:, 0], rel=0.005)
+    rigid = replace(in_soil, foundation=in_soil.soil.stiffened(1e8))
+    assert natural_frequencies(rigid)[:, :2] == pytest.approx(natural_frequencies(clamped)[:, :2], rel=0.002)
 
 
-def test_a_wall_thicker_than_the_radius_is_refused(write):
-    with pytest.raises(InputError, match=r"row 3, column thickness is 27 m.*radius.*\(mm\)"):
-        read_structure(write("s.csv", "length,diameter,thickness\n30,6,0.06\n70,5,27\n"))
+def test_lumped_water_and_growth_move_the_beam_as_the_spread_ones_do(oc3):
+    wet = replace(oc3.structure, marine_growth=0.1, flooded=True)
+    spread, lumped = (natural_frequencies(Beam(each, oc3.top, gravity_softening=False)) for each in (wet, wet.lumped()))
+    # Half of the lowest element's 10 m goes to the clamp.
+    assert wet.lumped().added_mass.sum() == pytest.approx(15 * np.pi * (1027 * 5.88**2 / 4 + 1325 * 0.61))
+    assert lumped[:, 0] == pytest.approx(spread[:, 0], rel=0.002)

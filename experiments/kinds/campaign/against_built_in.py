@@ -8,7 +8,7 @@ from experiments.report.page import Section, Table, number
 _LOADS = ("mudline_my_del", "mudline_mx_del", "tower_base_my_del", "tower_base_mx_del")
 
 
-def beside_built_in(theirs: pd.DataFrame, ours: pd.DataFrame) -> tuple[dict[str, float], Section]:
+def against_built_in(theirs: pd.DataFrame, ours: pd.DataFrame) -> tuple[dict[str, float], Section]:
     loads = [name for name in _LOADS if name in theirs and name in ours]
     openfast, built_in = (each.groupby("case")[loads].mean() for each in (theirs, ours))
     ratios, scatter = built_in / openfast, ours.groupby("case")[loads].std() / built_in

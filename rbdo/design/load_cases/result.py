@@ -2,88 +2,114 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
-from experiments.report.spreadsheet import to_csv
 from rbdo.arrays import Array
-from rbdo.design.load_cases.sizing import Sizing, SizingResult
+from rbdo.design.load_cases.effects import Evaluation
+from rbdo.design.load_cases.limit_states import LIMIT_STATES
+from rbdo.design.load_cases.problem import Sizing
+from rbdo.design.load_cases.variables import FACTORS
 from rbdo.loads import validity
+from rbdo.optimization.factorized import FactorizedResult
 from rbdo.optimization.nlp import FEASIBLE
+from rbdo.reliability.conditional import SampledReliability
 from rbdo.reliability.index import ALLOWED_SHORTFALL, FORM_TOLERANCE, pf_of
+from rbdo.structure.monopile import Monopile
 from rbdo.structure.strength import NORSOK_SLENDERNESS
 from rbdo.surrogates.scores import worst_scores
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def _listed(names: list[str], most: int = 14) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
-@dataclass(frozen=True)
-class Outcome:
+@dataclass(frozen=True, repr=False)
+class SizingResult:
+    """`initial` and `final` are at nominal loads. `new_seeds` is None where no case has generated loads."""
+
     sizing: Sizing
-    result: SizingResult
+    initial: Evaluation
+    final: Evaluation
+    search: FactorizedResult
+    verified: SampledReliability
+    new_seeds: SampledReliability | None
+    n_calls: int
+    n_calls_verification: int
+    n_corrections: int  # times that targets were raised because the check fell short
+
+    def __repr__(self) -> str:
+        caveats = self.sizing.caveats() + self.caveats()
+        return "\n".join([self.verdict()[0], *(f"Caveat: {caveat}" for caveat in caveats)])
+
+    @property
+    def design(self) -> Monopile:
+        return self.final.beam.structure
+
+    @property
+    def initial_design(self) -> Monopile:
+        return self.initial.beam.structure
 
     @cached_property
     def beta(self) -> Array:
         """By FORM on the surrogates, for each limit state."""
-        return np.array([point.beta for point in self.result.search.final])
+        return np.array([point.beta for point in self.search.final])
 
     @cached_property
     def initial_beta(self) -> Array:
-        return np.array([point.beta for point in self.result.search.initial])
+        return np.array([point.beta for point in self.search.initial])
 
     @property
     def governing(self) -> int:
         """Many limit states share the target by FORM, so sampling tells them apart."""
-        return self.result.verified.governing
+        return self.verified.governing
 
     @property
     def beta_verified(self) -> float:
-        return float(self.result.verified.beta[self.governing])
+        return float(self.verified.beta[self.governing])
 
     @property
     def slenderness(self) -> float:
-        return float((self.result.design.diameter / self.result.design.thickness).max())
+        return float((self.design.diameter / self.design.thickness).max())
 
-    def by_kind(self, values: Array) -> dict[str, Array]:
-        """Values for each limit state, as a row over the elements for each kind."""
-        return dict(zip(self.sizing.kinds, values.reshape(len(self.sizing.kinds), -1), strict=True))
-
+    @cached_property
     def metrics(self) -> dict[str, float]:
-        result, verified = self.result, self.result.verified
+        verified = self.verified
         betas = {
             "beta": self.beta.min(),
             "initial_beta": self.initial_beta.min(),
             "beta_verified": self.beta_verified,
-            **({"beta_new_seeds": result.new_seeds.beta.min()} if result.new_seeds else {}),
-            **{f"beta.{kind}": values.min() for kind, values in self.by_kind(self.beta).items()},
+            **({"beta_new_seeds": self.new_seeds.beta.min()} if self.new_seeds else {}),
+            **{f"beta.{kind}": values.min() for kind, values in self.sizing.by_name(self.beta).items()},
         }
         for prefix, values in (("beta", self.beta), ("initial_beta", self.initial_beta)):
             betas |= {f"{prefix}.{name}": value for name, value in zip(self.sizing.names, values, strict=True)}
         metrics = betas | {name.replace("beta", "pf", 1): pf_of(value) for name, value in betas.items()}
-        for prefix, design, evaluation in (
-            ("", result.design, result.final),
-            ("initial_", result.initial_design, result.initial),
-        ):
-            metrics[f"{prefix}mass_kg"] = design.mass
-            metrics[f"{prefix}mass_ratio"] = design.mass / self.sizing.beam.structure.mass
-            metrics[f"{prefix}first_frequency_hz"] = evaluation.planes[0].frequencies[0]
+        for prefix, evaluation in (("", self.final), ("initial_", self.initial)):
+            design = evaluation.beam.structure
+            metrics[f"{prefix}mass_kg"] = design.mass_kg
+            metrics[f"{prefix}mass_ratio"] = design.mass_kg / self.sizing.beam.structure.mass_kg
+            metrics[f"{prefix}first_frequency_hz"] = evaluation.first_frequency
         return metrics | {
             "pf_cov": verified.cov[self.governing],
-            "constraint_violation": result.search.optimum.violation,
+            "constraint_violation": self.search.optimum.violation,
             "max_diameter_over_thickness": self.slenderness,
-            "n_calls": result.n_calls,
-            "n_calls_verification": result.n_calls_verification,
-            "n_iterations": result.search.iterations,
-            "n_corrections": result.n_corrections,
-            "n_rounds": len(result.search.rounds),
+            "n_calls": self.n_calls,
+            "n_calls_verification": self.n_calls_verification,
+            "n_iterations": self.search.iterations,
+            "n_corrections": self.n_corrections,
+            "n_rounds": len(self.search.rounds),
         }
 
-    def design_csv(self) -> str:
+    def to_frame(self) -> "pd.DataFrame":
         """In the columns of a table of sections, so that it can be the `structure` of another study."""
-        design, initial = self.result.design, self.result.initial_design
+        import pandas as pd
+
+        design, initial = self.design, self.initial_design
         columns = {
             "element": np.arange(1, len(design) + 1),
             "length": design.length,
@@ -95,15 +121,17 @@ class Outcome:
             "initial_diameter": initial.diameter,
             "initial_thickness": initial.thickness,
         }
-        for prefix, values in (("beta", self.beta), ("beta_verified", self.result.verified.beta)):
-            columns |= {f"{prefix}_{kind}": row for kind, row in self.by_kind(values).items()}
-        return to_csv(pd.DataFrame(columns))
+        for prefix, values in (("beta", self.beta), ("beta_verified", self.verified.beta)):
+            columns |= {f"{prefix}_{kind}": row for kind, row in self.sizing.by_name(values).items()}
+        return pd.DataFrame(columns)
 
     def verdict(self) -> tuple[str, bool]:
         """One or two sentences, and whether the design is an answer."""
-        sizing, search, design = self.sizing, self.result.search, self.result.design
-        target, names = sizing.target_beta, sizing.names
-        found = f"{design.mass / 1e3:.1f} t, {design.mass / sizing.beam.structure.mass:.1%} of the given structure"
+        sizing, search, design = self.sizing, self.search, self.design
+        target, names = sizing.basis.target_beta, sizing.names
+        found = (
+            f"{design.mass_kg / 1e3:.1f} t, {design.mass_kg / sizing.beam.structure.mass_kg:.1%} of the given structure"
+        )
         checked = f"β = {self.beta_verified:.2f} by sampling, in {names[self.governing]}"
         if not search.optimum.feasible and search.optimum.converged:
             failing = [name for name, margin in zip(names, search.optimum.margins, strict=False) if margin < -FEASIBLE]
@@ -117,7 +145,7 @@ class Outcome:
                 f"The search did not converge, so this is no optimum. Its last design weighs {found}, and has "
                 f"{checked}. Raise {remedy}."
             ), False
-        if sizing.deterministic:
+        if sizing.basis.method == "deterministic":
             reached = "meets" if self.beta_verified >= target else "misses"
             return (
                 f"The deterministic optimum weighs {found}. It was not sized for reliability: it has {checked}, "
@@ -138,30 +166,28 @@ class Outcome:
                 f"{NORSOK_SLENDERNESS:g}: it reproduces the method of Stieng and Muskulus, and is not one to build."
             )
         unchecked = [
-            f"No load case checks the {kind} limit state."
-            for kind in ("fatigue", "ultimate")
-            if kind not in self.sizing.kinds
+            f"No load case checks the {kind} limit state." for kind in LIMIT_STATES if kind not in self.sizing.kinds
         ]
-        frequency = self.result.final.planes[0].frequencies[0]
-        resonance = validity.resonance_caveats(self.sizing.loads.turbine, frequency)
+        frequency = self.final.first_frequency
+        resonance = validity.resonance_caveats(self.sizing.turbine, frequency)
         return [buckling, *unchecked, *resonance, *self._sampling_caveats(), *self._surrogate_caveats()]
 
     def _sampling_caveats(self) -> list[str]:
-        sizing, verified, target = self.sizing, self.result.verified, self.sizing.target_beta
+        sizing, verified, target = self.sizing, self.verified, self.sizing.basis.target_beta
         caveats, cov = [], verified.cov[self.governing]
         if self.beta_verified < target:
             caveats.append(
                 f"The verified β, {self.beta_verified:.3f}, is {target - self.beta_verified:.3f} below {target:g}; "
                 f"its sampling error is about {cov / max(self.beta_verified, 1):.3f}."
             )
-        if self.result.n_corrections:
+        if self.n_corrections:
             caveats.append(
                 "Sampling found FORM too hopeful for some limit states. Their targets were raised by the "
                 "shortfall, and the corrected design was checked on fresh samples."
             )
-        if cov > sizing.target_cov:
+        if cov > sizing.basis.verification.target_cov:
             caveats.append(f"The check stopped at {len(verified.points)} samples, with a pf_cov of {cov:.2f}.")
-        if sizing.plate_step:
+        if sizing.basis.plate_step:
             caveats.append(
                 f"FORM's β, {self.beta.min():.2f}, is from before the walls were rounded up. The mass and the "
                 f"verified β, {self.beta_verified:.2f}, are those of the rounded design."
@@ -171,15 +197,15 @@ class Outcome:
                 f"FORM (β = {self.beta.min():.2f}) and sampling ({self.beta_verified:.2f}) disagree. "
                 "Trust the sampling."
             )
-        if self.result.new_seeds and (fresh := self.result.new_seeds.beta.min()) < target - ALLOWED_SHORTFALL:
+        if self.new_seeds and (fresh := self.new_seeds.beta.min()) < target - ALLOWED_SHORTFALL:
             caveats.append(
-                f"On {sizing.n_new_seeds} new seeds of wind and waves, β is only {fresh:.2f}. The design was "
-                f"fitted to {sizing.n_seeds} of each case; raise seeds to size it on more."
+                f"On {sizing.basis.verification.new_seeds} new seeds of wind and waves, β is only {fresh:.2f}. "
+                f"The design was fitted to {sizing.basis.seeds} of each case; raise seeds to size it on more."
             )
         return caveats
 
     def _surrogate_caveats(self) -> list[str]:
-        search, names, caveats = self.result.search, self.sizing.names, []
+        search, names, caveats = self.search, self.sizing.names, []
         if (error := worst_scores(search.rounds[-1].scores)["nrmse"]) > 0.05:
             caveats.append(f"The worst surrogate has an NRMSE of {error:.1%}. Add surrogate.training_points.")
         for which, points, fit in (
@@ -189,6 +215,6 @@ class Outcome:
             if lost := [name for name, point in zip(names, points, strict=True) if not point.converged]:
                 caveats.append(f"FORM did not converge on the {which} design for {_listed(lost)}; those β are rough.")
             lowest = int(np.argmin([point.beta for point in points]))
-            if fit.surrogates[lowest].outside(points[lowest].point[None, :-1])[0]:
+            if fit.surrogates[lowest].outside(points[lowest].point[None, : len(FACTORS)])[0]:
                 caveats.append(f"The {which} design's β extrapolates its surrogate, for {names[lowest]}.")
         return caveats

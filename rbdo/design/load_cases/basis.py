@@ -1,0 +1,139 @@
+"""Every setting of a sizing on load cases. The defaults are those of Stieng and Muskulus (2020)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal
+
+from rbdo.design.load_cases.variables import distributions
+from rbdo.fatigue.curves import CurveName
+from rbdo.loads.morison import Hydrodynamics
+from rbdo.optimization.factorized import FactorizedSettings
+from rbdo.settings import Checked, Fraction, Positive, Range, positive, whole_seconds, within
+
+
+@dataclass(frozen=True)
+class Bounds(Checked):
+    """The sizes that the search may choose.
+
+    Parameters
+    ----------
+    diameter, thickness : least and largest [m]; by default 70% of the structure's smallest to 150% of its largest
+    max_diameter_over_thickness : in any element
+    """
+
+    diameter: Range | None = None
+    thickness: Range | None = None
+    max_diameter_over_thickness: Annotated[float, within(2)] | None = None
+
+
+@dataclass(frozen=True)
+class Fatigue(Checked):
+    """Miner's sum at both ends of each element.
+
+    Parameters
+    ----------
+    sn_curve : of DNV-RP-C203, in all sections
+    stress_concentration : a factor on the nominal stress
+    lifetime_years : the design life [years]
+    points : round the circumference
+    """
+
+    sn_curve: CurveName = "dnv-d-air"
+    stress_concentration: Positive = 1.0
+    lifetime_years: Positive = 20.0
+    points: Annotated[int, within(4, 72)] = 12
+
+
+@dataclass(frozen=True)
+class Ultimate(Checked):
+    """The largest moment, against the bending resistance of NORSOK N-004.
+
+    Parameters
+    ----------
+    material_factor : on that resistance
+    envelope_sharpness : the r of Kreisselmeier and Steinhauser
+    """
+
+    material_factor: Positive = 1.45
+    envelope_sharpness: Annotated[float, within(10, 10_000)] = 200.0
+
+
+@dataclass(frozen=True)
+class Verification(Checked):
+    """The check of the optimum by sampling.
+
+    Parameters
+    ----------
+    target_cov : of the sampled failure probability
+    new_seeds : of each case, for beta_new_seeds
+    max_corrections : of the targets, where a sampled β is 0.08 or more short
+    """
+
+    target_cov: Annotated[Fraction, positive] = 0.05
+    new_seeds: Annotated[int, within(0, 100)] = 6
+    max_corrections: Annotated[int, within(0)] = 2
+
+
+@dataclass(frozen=True)
+class Solver(Checked):
+    """The limits of the search.
+
+    Parameters
+    ----------
+    max_iterations : in each round
+    max_rounds : each of which fits the surrogates anew
+    """
+
+    max_iterations: Annotated[int, within(1)] = FactorizedSettings.max_iterations
+    max_rounds: Annotated[int, within(1)] = FactorizedSettings.max_rounds
+
+
+def _some_damping(damping: float) -> float:
+    if damping < 1e-3:
+        raise ValueError(f"is {damping:g}, and an undamped beam has no steady response. Give 0.001 or more.")
+    return damping
+
+
+@dataclass(frozen=True)
+class LoadCaseBasis(Checked):
+    """All settings of a sizing on load cases.
+
+    Parameters
+    ----------
+    target_beta : for each limit state
+    target_period : if annual, fatigue counts in its last year, and an ultimate case as a year's worst
+    plate_step : the optimum's walls are rounded up to it [m]
+    method : size to the target, or with nominal loads and each resistance at the target's quantile
+    start : from the structure, or from sizes drawn between the bounds
+    connected : one diameter and one thickness for all elements
+    seeds : realisations of each load case
+    damping : of critical in the first two modes: rotor, soil and steel
+    gravity_softening : whether the weight lowers the stiffness
+    rotor_nacelle_mass : whether the beam carries the turbine's mass and inertia
+    duration : of generated loads, after the transient [s]
+    seed : every random number follows from it
+    waves, bounds, fatigue, ultimate, verification, solver : the class of that name
+    surrogates : the Gaussian process, and its training points in each round
+    variables : distributions or numbers by name, in place of the paper's
+    """
+
+    target_beta: Annotated[float, positive, within(0, 30)] = 3.3
+    target_period: Literal["lifetime", "annual"] = "lifetime"
+    plate_step: Annotated[float, within(0, 0.01, "m")] = 0.0
+    method: Literal["factorized", "deterministic"] = "factorized"
+    start: Literal["given", "random"] = "given"
+    connected: bool = False
+    seeds: Annotated[int, within(1, 100)] = 1
+    damping: Annotated[Fraction, _some_damping] = 0.07735
+    gravity_softening: bool = False
+    rotor_nacelle_mass: bool = True
+    duration: Annotated[float, within(20, 36_000, "s"), whole_seconds] = 600.0
+    seed: Annotated[int, within(0)] = 0
+    waves: Hydrodynamics = Hydrodynamics(stretching="wheeler")
+    bounds: Bounds = Bounds()
+    fatigue: Fatigue = Fatigue()
+    ultimate: Ultimate = Ultimate()
+    verification: Verification = Verification()
+    solver: Solver = Solver()
+    surrogates: FactorizedSettings = field(default_factory=FactorizedSettings)
+    variables: Annotated[Mapping[str, Any], distributions] = field(default_factory=dict)

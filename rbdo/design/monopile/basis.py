@@ -1,0 +1,241 @@
+"""The design basis of a monopile on a site: every setting, with its default. Each class is a table of a study file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal
+
+from rbdo.design.monopile.variables import distributions
+from rbdo.environment.waves import Stretching
+from rbdo.fatigue.curves import CurveName
+from rbdo.loads.morison import Hydrodynamics
+from rbdo.settings import Checked, Fraction, Pascals, Range, positive, whole_seconds, within
+from rbdo.structure.steel import Steel
+
+Mass = Annotated[float, within(0, 5e6, "kg")]
+Factor = Annotated[float, within(0.5, 20)]
+
+USUAL_OUTFITTING, USUAL_TRANSITION_PIECE = 1.07, 100e3
+
+
+@dataclass(frozen=True)
+class Waves(Hydrodynamics):
+    """How waves become loads on a site, by Morison's equation (DNV-RP-C205).
+
+    Extreme loads always take second-order waves, with vertical stretching.
+
+    Parameters
+    ----------
+    inertia_coefficient : Morison's Cm
+    drag_coefficient : Morison's Cd
+    stretching : how the motion is carried up to the moving surface
+    diffraction : MacCamy and Fuchs's correction, for wide piles
+    second_order : sum- and difference-frequency waves, for steep seas
+    """
+
+    stretching: Stretching = "wheeler"
+    diffraction: bool = True
+
+
+@dataclass(frozen=True)
+class Geometry(Checked):
+    """The layout of a tower and pile, and what they carry besides their walls. The defaults are assumed.
+
+    Parameters
+    ----------
+    can_length : at most [m]; by default the hub's height over 15
+    platform : its elevation [m]; by default clear of the 50-year crest
+    air_gap : between that crest and the platform [m]
+    embedded_length : of an assessed structure that ends at the mudline [m]
+    transition_piece_mass : what the platform and its fittings add [kg]; by default the design's own, else 100 t
+    flange_mass : of a pair [kg]; by default 1 t for each metre of the top's diameter
+    flange_spacing : also the length of a shell in buckling [m]
+    outfitting : a factor on the steel's mass in the dynamics; by default the design's own, else 1.07
+    marine_growth : its thickness below mean sea level [m]
+    splash_zone : its lowest and highest elevation [m]
+    corrosion_allowance : in the splash zone [m]; fatigue counts half as lost
+    """
+
+    can_length: Annotated[float, within(1.5, 40, "m")] | None = None
+    platform: Annotated[float, within(1, 60, "m")] | None = None
+    air_gap: Annotated[float, within(0, 10, "m")] = 1.5
+    embedded_length: Annotated[float, within(3, 150, "m")] | None = None
+    transition_piece_mass: Mass | None = None
+    flange_mass: Mass | None = None
+    flange_spacing: Annotated[float, within(3, 200, "m")] = 30.0
+    outfitting: Annotated[float, within(1, 2)] | None = None
+    marine_growth: Annotated[float, within(0, 0.5, "m")] = 0.1
+    splash_zone: tuple[float, float] = (-3.0, 5.0)
+    corrosion_allowance: Annotated[float, within(0, 0.01, "m")] = 0.003
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.splash_zone[0] < 0 < self.splash_zone[1]:
+            self.refuse("splash_zone", "must run from below to above mean sea level, such as [-3, 5].")
+
+
+@dataclass(frozen=True)
+class Bounds(Checked):
+    """The sizes that a search may choose, and the deterministic limits of a design. The defaults are assumed.
+
+    Parameters
+    ----------
+    diameter : least and largest [m]; by default from the turbine's tower top to 12 m
+    thickness : least and largest wall [m]
+    embedded_length : least and largest [m]
+    pile_diameter_over_thickness : at most, for driving
+    tower_diameter_over_thickness : at most, for handling
+    thickness_step : the thicker of two neighbours over the thinner, at most
+    cone_angle_deg : of the wall from the vertical, at most [°]
+    tilt_deg : at the mudline under the 50-year load, at most [°]
+    frequency_margin : of the first frequency above the 1P band and below the 3P band, as a fraction
+    frequency : a window of your own [Hz], in place of that
+    """
+
+    diameter: Range | None = None
+    thickness: Range = (0.012, 0.15)
+    embedded_length: Range = (10.0, 80.0)
+    pile_diameter_over_thickness: Annotated[float, within(20)] = 140.0
+    tower_diameter_over_thickness: Annotated[float, within(20)] = 250.0
+    thickness_step: Annotated[float, within(1.02)] = 1.25
+    cone_angle_deg: Annotated[float, positive, within(0, 20, "degrees")] = 4.5
+    tilt_deg: Annotated[float, positive, within(0, 5, "degrees")] = 0.5
+    frequency_margin: Fraction = 0.1
+    frequency: Range | None = None
+
+
+@dataclass(frozen=True)
+class Fatigue(Checked):
+    """The fatigue of the welds between cans, on the S-N curves of DNV-RP-C203.
+
+    Parameters
+    ----------
+    lifetime_years : the design life [years]
+    sn_curve : above the splash zone
+    splash_curve : in the splash zone
+    seawater_curve : below the splash zone, and in the soil
+    stress_concentration : a factor on top of those of steps and cones
+    availability : the share of operable winds in which the rotor runs
+    cases : how many are in the weighted set that the optimiser uses
+    """
+
+    lifetime_years: Annotated[float, within(1, 200, "years")] = 25.0
+    sn_curve: CurveName = "dnv-d-air"
+    splash_curve: CurveName = "dnv-d-corroding"
+    seawater_curve: CurveName = "dnv-d-seawater"
+    stress_concentration: Annotated[float, within(1, 10)] = 1.0
+    availability: Annotated[Fraction, within(0.05, 1)] = 0.9
+    cases: Annotated[int, within(50, 8000)] = 600
+
+
+@dataclass(frozen=True)
+class Ultimate(Checked):
+    """The steel's strength, and the conditions of the extreme loads, after IEC 61400-3.
+
+    Parameters
+    ----------
+    yield_strength : nominal, of thin plate [Pa]
+    high_water : tide and surge, above mean sea level [m]
+    current_speed : at the surface [m/s]
+    yaw_error_deg : of the idling rotor [°]
+    """
+
+    yield_strength: Annotated[Pascals, within(1.5e8, unit="Pa")] = 355e6
+    high_water: Annotated[float, within(0, 10, "m")] = 2.0
+    current_speed: Annotated[float, within(0, 5, "m/s")] = 0.6
+    yaw_error_deg: Annotated[float, within(-15, 15, "degrees")] = 8.0
+
+
+@dataclass(frozen=True)
+class PartialFactors(Checked):
+    """Those of the design that is set beside the probabilistic one.
+
+    The ones on loads and on yield are IEC 61400-1's. Shell buckling takes DNV-RP-C202's own.
+
+    Parameters
+    ----------
+    operating, parked : on the 50-year load in that situation
+    gravity : on the weight
+    steel : on the yield strength
+    column : on the strength in global buckling
+    soil : on the lateral capacity
+    fatigue : on damage
+    """
+
+    operating: Factor = 1.25
+    parked: Factor = 1.35
+    gravity: Factor = 1.1
+    steel: Factor = 1.1
+    column: Factor = 1.2
+    soil: Factor = 1.3
+    fatigue: Factor = 3.0
+
+
+@dataclass(frozen=True)
+class Verification(Checked):
+    """The check of a design on fresh simulations.
+
+    Parameters
+    ----------
+    standard_error : of β; simulations are added for it
+    max_simulations : for fatigue, and for each situation
+    max_corrections : how often a design that fails its check is sized anew
+    """
+
+    standard_error: Annotated[float, within(0.005, 1)] = 0.04
+    max_simulations: Annotated[int, within(8, 20_000)] = 240
+    max_corrections: Annotated[int, within(0, 20)] = 2
+
+
+@dataclass(frozen=True)
+class Solver(Checked):
+    """The limits of the search, which is SLSQP in rounds.
+
+    Parameters
+    ----------
+    max_iterations : in each round
+    max_rounds : each of which assesses the design on the whole climate
+    """
+
+    max_iterations: Annotated[int, within(1)] = 150
+    max_rounds: Annotated[int, within(1)] = 10
+
+
+@dataclass(frozen=True)
+class DesignBasis(Checked):
+    """All settings of `size` and `assess`, which take them as keyword arguments.
+
+    Parameters
+    ----------
+    target_beta : annual, in the worst year. The default is IEC 61400-1's, as in ProbWind's table 3.2.
+    target_applies_to : each limit state, or the series system of all
+    method : size to the target, or size with partial factors
+    start : the search's proportions: usual ones, or ones scattered by the seed
+    water_depth : by default an assessed design's own, else the site's [m]
+    plate_step : walls are rounded up to it [m]
+    structural_damping : of critical in the first modes: steel, soil and water
+    duration : of each simulation [s]
+    seed : every random number follows from it
+    steel : by default an assessed design's own, else `Steel()`
+    waves, geometry, bounds, fatigue, ultimate, partial_factors, verification, solver : the class of that name
+    variables : distributions or numbers by name, in place of ProbWind's
+    """
+
+    target_beta: Annotated[float, within(1, 6)] = 3.3
+    target_applies_to: Literal["each", "system"] = "each"
+    method: Literal["factorized", "deterministic"] = "factorized"
+    start: Literal["given", "random"] = "given"
+    water_depth: float | None = None
+    plate_step: Annotated[float, within(0, 0.01, "m")] = 0.001
+    structural_damping: Annotated[Fraction, within(0.004, 0.1)] = 0.01
+    duration: Annotated[float, within(20, 3600, "s"), whole_seconds] = 600.0
+    seed: Annotated[int, within(0)] = 0
+    steel: Steel | None = None
+    waves: Hydrodynamics = Waves()
+    geometry: Geometry = Geometry()
+    bounds: Bounds = Bounds()
+    fatigue: Fatigue = Fatigue()
+    ultimate: Ultimate = Ultimate()
+    partial_factors: PartialFactors = PartialFactors()
+    verification: Verification = Verification()
+    solver: Solver = Solver()
+    variables: Annotated[Mapping[str, Any], distributions] = field(default_factory=dict)

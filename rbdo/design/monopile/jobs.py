@@ -1,0 +1,169 @@
+"""The main job: size a monopile on a site, or assess one."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from rbdo.design.monopile.basis import DesignBasis
+from rbdo.design.monopile.problem import Problem, assessment_problem, sizing_problem
+from rbdo.design.monopile.result import MonopileResult
+from rbdo.design.monopile.sizing import Search, Sizer
+from rbdo.design.monopile.verification import Campaign, Verifier
+from rbdo.environment.site import Site
+from rbdo.errors import InputError, NoValidAnswer
+from rbdo.progress import Callback, Step, silent
+from rbdo.settings import built
+from rbdo.soil.profile import Soil
+from rbdo.structure.modes import BucklingError
+from rbdo.structure.monopile import Monopile
+from rbdo.threads import MOST_THREADS, ThreadedMap, available_cores
+from rbdo.turbine.definition import Turbine
+
+
+def size(
+    turbine: Turbine,
+    site: Site,
+    soil: Soil | None = None,
+    *,
+    target_beta: float = DesignBasis.target_beta,
+    seed: int = DesignBasis.seed,
+    structure: Monopile | None = None,
+    progress: Callback = silent,
+    workers: int | None = None,
+    **settings: Any,
+) -> MonopileResult:
+    """The lightest tower and pile that meet a target reliability, checked on fresh simulations.
+
+    It gives the numbers of a structure study on that site, and takes about a minute on two cores.
+
+    Parameters
+    ----------
+    turbine, site : what it carries, and where
+    soil : by default the OC3 project's dense sand, with a caveat
+    target_beta : annual, for each limit state in its worst year
+    seed : every random number follows from it
+    structure : a design whose diameter the search starts from
+    progress : called with each `Step`
+    workers : threads; by default one for each core, up to four. They change no result.
+    settings : any other parameter of `DesignBasis`, such as `water_depth=25` or `fatigue=Fatigue(lifetime_years=30)`
+
+    Returns
+    -------
+    The `design`, its `mass_kg` and `beta_verified`, all other `metrics`, and the `caveats`.
+
+    Raises
+    ------
+    InputError
+        For bad or conflicting input, before any long work.
+    NoValidAnswer
+        If no design holds. Its `result` is the nearest one.
+
+    References
+    ----------
+    The factorised method of Stieng and Muskulus (2020), with the uncertainties and the target of ProbWind (2023).
+    """
+    _require_inputs(turbine, site, soil, structure)
+    basis = built(DesignBasis, settings, target_beta=target_beta, seed=seed)
+    return _answer(sizing_problem(turbine, site, soil, basis, structure), progress, workers)
+
+
+def assess(
+    pile: Monopile,
+    turbine: Turbine,
+    site: Site,
+    soil: Soil | None = None,
+    *,
+    target_beta: float = DesignBasis.target_beta,
+    seed: int = DesignBasis.seed,
+    progress: Callback = silent,
+    workers: int | None = None,
+    **settings: Any,
+) -> MonopileResult:
+    """The annual reliability of a design as it is, in fatigue, yield, buckling and the soil's capacity.
+
+    It gives the numbers of a structure study with `method = "assess"`, in about 15 s on two cores.
+
+    Parameters
+    ----------
+    pile : the design. It stands in its own depth if it has one, and else in the site's.
+    turbine, site : what it carries, and where
+    soil : by default the OC3 project's dense sand, with a caveat
+    target_beta : annual; the verdict holds the design against it
+    seed : every random number follows from it
+    progress : called with each `Step`
+    workers : threads; by default one for each core, up to four. They change no result.
+    settings : any other parameter of `DesignBasis`, such as `geometry=Geometry(embedded_length=36)`
+
+    Returns
+    -------
+    Its `beta_verified`, all other `metrics`, the `verdict` and the `caveats`.
+
+    Raises
+    ------
+    InputError
+        For bad or conflicting input, before any long work.
+    NoValidAnswer
+        If the structure has no steady response.
+
+    References
+    ----------
+    DNV-RP-C203 for the welds, DNV-RP-C202 and EN 1993-1-1 for buckling, API RP 2GEO for the soil, and ProbWind (2023)
+    for the uncertainties.
+    """
+    _require_inputs(turbine, site, soil)
+    _require("pile", pile, Monopile)
+    basis = built(DesignBasis, settings, target_beta=target_beta, seed=seed, method=DesignBasis.method)
+    return _answer(assessment_problem(pile, turbine, site, soil, basis), progress, workers)
+
+
+def solve(
+    problem: Problem,
+    progress: Callback = silent,
+    workers: int | None = None,
+    on_campaign: Callable[[Campaign], None] = lambda campaign: None,
+) -> MonopileResult:
+    """Size or assess, whether or not the answer is valid."""
+    if workers is not None and not (isinstance(workers, int) and workers >= 1):
+        raise InputError(f"workers is {workers!r}. Give a whole number from 1.")
+    threads = ThreadedMap(workers or min(available_cores(), MOST_THREADS))
+    model = replace(problem.model, climate=replace(problem.model.climate, map=threads))
+    verifier = Verifier(model, progress, on_campaign)
+    progress(Step("Preparing the climate", 0))
+    # The matrices are small: more threads for them only slow them, and would change the last digits.
+    with threadpool_limits(1):
+        try:
+            if problem.space is None or problem.start is None:
+                verified = verifier.verify(model.initial, model.guessed_ratios(), 1, "Simulating")
+                search = Search(verified, verified)
+            else:
+                search = Sizer(problem.space, verifier).size(problem.start)
+            result = MonopileResult(replace(problem, model=model), search, verifier.campaigns)
+            _ = result.metrics, result.caveats  # found here, under that limit
+        except BucklingError:
+            raise InputError(
+                "In soft soil, the structure buckles under its own weight. Check the soil, or raise the lower bounds."
+            ) from None
+    return result
+
+
+def _answer(problem: Problem, progress: Callback, workers: int | None) -> MonopileResult:
+    result = solve(problem, progress, workers)
+    if not result.valid:
+        raise NoValidAnswer(result.verdict, result)
+    return result
+
+
+def _require(name: str, value: object, wanted: type) -> None:
+    if not isinstance(value, wanted):
+        raise InputError(f"{name} is {value!r:.60}. Give a {wanted.__name__}, as from {wanted.__name__}.load.")
+
+
+def _require_inputs(turbine: object, site: object, soil: object, structure: object = None) -> None:
+    _require("turbine", turbine, Turbine)
+    _require("site", site, Site)
+    if soil is not None:
+        _require("soil", soil, Soil)
+    if structure is not None:
+        _require("structure", structure, Monopile)

@@ -1,0 +1,130 @@
+"""All that an analysis of a monopile on a site needs besides its sizes."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from rbdo.arrays import Array
+from rbdo.design.monopile.basis import DesignBasis
+from rbdo.design.monopile.limit_states import LIMIT_STATES, SITUATIONS, LimitState, Situation
+from rbdo.design.monopile.variables import Uncertainty
+from rbdo.environment.site import Site
+from rbdo.environment.wind import Wind
+from rbdo.fatigue.curves import SN_CURVES, SNCurve
+from rbdo.fatigue.weld import Weld
+from rbdo.loads.climate import Cases, LoadClimate
+from rbdo.loads.long_term import POINTS_DEG, Extremes
+from rbdo.loads.simulation import Case, Simulator
+from rbdo.loads.spectral import Spectra
+from rbdo.structure.beam import Beam
+from rbdo.structure.monopile import Monopile
+from rbdo.turbine.definition import Turbine
+
+_JUST = 1e-3  # m; a node that is this near a level lies on it
+
+
+@dataclass(frozen=True)
+class Ratios:
+    """Simulations over the spectral model, with their relative standard errors.
+
+    High waves in shallow water are far from linear, so a swing's ratio is peaks · (1 + steepening · (Hs / depth)²).
+    """
+
+    damage: Array  # (weld, point)
+    peaks: Array  # (situation, output), as are the steepening and its error
+    steepening: Array
+    damage_error: Array
+    peak_error: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """`basis` has every default filled in. All designs of one model share their cans' levels above the mudline."""
+
+    climate: LoadClimate
+    basis: DesignBasis
+    frequency_window: tuple[float, float]
+    situations: tuple[Situation, ...] = SITUATIONS
+    limit_states: tuple[LimitState, ...] = LIMIT_STATES
+
+    @property
+    def initial(self) -> Monopile:
+        """The design that is assessed, or from which the search starts."""
+        return self.climate.simulator.structure
+
+    @property
+    def site(self) -> Site:
+        return self.climate.climate.site
+
+    @property
+    def turbine(self) -> Turbine:
+        return self.climate.climate.turbine
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        return Uncertainty(self.basis.variables)
+
+    @cached_property
+    def _levels(self) -> Array:
+        return np.r_[np.full(self.initial.n_buried, -np.inf), self.initial.above_mudline().elevations]
+
+    @cached_property
+    def weld_zones(self) -> list[str]:
+        """For the weld on top of each can. The soil counts as sea water."""
+        zones = np.digitize(self._levels[1:], np.add(self.basis.geometry.splash_zone, (-_JUST, _JUST)))
+        return [("sea water", "splash", "air")[zone] for zone in zones]
+
+    @cached_property
+    def curves(self) -> list[SNCurve]:
+        fatigue = self.basis.fatigue
+        by_zone = {"sea water": fatigue.seawater_curve, "splash": fatigue.splash_curve, "air": fatigue.sn_curve}
+        return [SN_CURVES[by_zone[zone]] for zone in self.weld_zones]
+
+    @cached_property
+    def corrosion(self) -> Array:
+        """What each can's wall loses in its life [m]."""
+        low, high = self.basis.geometry.splash_zone
+        in_splash_zone = (self._levels[1:] > low + _JUST) & (self._levels[:-1] < high - _JUST)
+        return np.where(in_splash_zone, self.basis.geometry.corrosion_allowance, 0.0)
+
+    @cached_property
+    def in_tower(self) -> Array:
+        return self._levels[:-1] > self.initial.platform - _JUST
+
+    def welds(self, pile: Monopile, smoothing: float = 1e-3) -> Weld:
+        """On average over the life, half the corrosion is lost."""
+        walls = pile.thickness - self.corrosion / 2
+        return Weld.between_cans(pile, walls, self.curves, self.basis.fatigue.stress_concentration, smoothing)
+
+    def simulator(self, pile: Monopile, soil_factor: float = 1.0, damping_factor: float = 1.0) -> Simulator:
+        """Of a design, with factors on the soil's stiffness and on the damping."""
+        nominal = self.climate.simulator
+        assert nominal.soil is not None
+        damping = min(damping_factor * nominal.structural_damping, 1.0)
+        return replace(nominal, structure=pile, soil=nominal.soil.stiffened(soil_factor), structural_damping=damping)
+
+    def beam(self, pile: Monopile, *factors: float) -> Beam:
+        """That simulator's, at mean sea level."""
+        return self.simulator(pile, *factors).beam(Case(Wind(1.0, shear_exponent=self.site.shear_exponent)))
+
+    def spectra(self, pile: Monopile, cases: Cases, wave_loads: Array, *factors: float) -> Spectra:
+        return Spectra(self.beam(pile, *factors), self.climate, wave_loads, cases)
+
+    def shallowness(self, cases: Cases) -> Array:
+        return (cases.conditions["hs"][:, None] / self.initial.water_depth) ** 2
+
+    def extremes(self, spectra: Spectra, peaks: Array, steepening: Array) -> list[Extremes]:
+        """For each situation, with the ratios of `Ratios`."""
+        conditions, seconds = spectra.cases.conditions, 3600 * self.site.state_hours
+        ratios = peaks[:, None] * (1 + steepening[:, None] * self.shallowness(spectra.cases))
+        return [
+            Extremes(spectra, situation.holds_in(conditions), ratio, seconds)
+            for situation, ratio in zip(self.situations, ratios, strict=True)
+        ]
+
+    def guessed_ratios(self) -> Ratios:
+        """Before any simulation. They only steer the first ones."""
+        n_cans = len(self.initial)
+        damage, peaks = np.ones((n_cans, len(POINTS_DEG))), np.ones((len(self.situations), n_cans + 1))
+        return Ratios(damage, peaks, 5 * peaks, 0 * damage, 0 * peaks)

@@ -1,0 +1,284 @@
+"""From a turbine, a site, a soil and a design basis to a problem, with every conflict found before any long work."""
+
+from dataclasses import dataclass, replace
+from operator import attrgetter
+
+import numpy as np
+
+from rbdo.arrays import Array
+from rbdo.design.monopile.basis import USUAL_OUTFITTING, USUAL_TRANSITION_PIECE, DesignBasis, Geometry
+from rbdo.design.monopile.effects import SHORTEST_EMBEDMENT
+from rbdo.design.monopile.model import Model
+from rbdo.design.monopile.space import Sizes, Space
+from rbdo.environment.site import Site
+from rbdo.environment.waves import HIGHEST_URSELL, Sea, ursell_number
+from rbdo.errors import InputError
+from rbdo.loads import validity
+from rbdo.loads.climate import LoadClimate
+from rbdo.loads.simulation import Simulator
+from rbdo.soil.profile import Soil
+from rbdo.standards.load_cases import median_peak_period
+from rbdo.structure.modes import BucklingError, natural_frequencies
+from rbdo.structure.monopile import Monopile, divide
+from rbdo.structure.steel import Steel
+from rbdo.turbine.climate import Climate
+from rbdo.turbine.definition import Turbine
+
+DEPTHS = (8.0, 60.0)
+MAX_CANS = 120
+_USUAL_SOIL = "oc3-sand"
+_LEAST_STEP = 0.005  # of a diameter [m]; less is a table's rounding
+_FOR_SIZING = (
+    *("start", "plate_step", "solver", "verification.max_corrections", "geometry.can_length", "geometry.air_gap"),
+    *("bounds.diameter", "bounds.thickness", "bounds.embedded_length"),
+)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`space` and `start` are None for a design that is only assessed. `caveats` are those known beforehand."""
+
+    model: Model
+    caveats: list[str]
+    space: Space | None = None
+    start: Array | None = None
+
+
+def assessment_problem(pile: Monopile, turbine: Turbine, site: Site, soil: Soil | None, basis: DesignBasis) -> Problem:
+    site.require_whole()
+    depth = _depth(basis, site, None if pile.depth_is_assumed else pile.water_depth)
+    pile, geometry = pile.at_depth(depth), basis.geometry
+    caveats = _design_caveats(pile) + _unused(basis, _FOR_SIZING, "an assessment")
+    pile = pile.smoothed()
+    if pile.n_buried:
+        caveats += _unused(basis, ("geometry.embedded_length",), "a structure that has its own pile")
+    elif geometry.embedded_length is None:
+        raise InputError("geometry.embedded_length is missing, and the structure ends at the mudline. Give it.")
+    else:
+        pile = pile.embedded(geometry.embedded_length)
+    if pile.n_buried < 2 or pile.elevations[-1] <= 20 or len(pile) < pile.n_buried + 3:
+        raise InputError(
+            "structure needs two cans or more in the soil, and a tower. Check its sections and water_depth."
+        )
+    (soil or Soil.load(_USUAL_SOIL)).require_depth(float(pile.embedded_length))
+    steel = basis.steel or pile.steel
+    pile, geometry = _fitted_out(replace(pile, steel=steel), geometry, geometry.platform or pile.platform)
+    basis = replace(basis, water_depth=depth, steel=steel, geometry=geometry)
+    model = _model(pile, turbine, site, soil, basis)
+    # The spectra's frequencies lie closest where the first mode is, which need not be where it should be.
+    own = first_frequency(model, pile)
+    model = replace(model, climate=replace(model.climate, window=(0.9 * own, 1.1 * own)))
+    return Problem(model, caveats + _site_caveats(model, site, soil))
+
+
+def sizing_problem(
+    turbine: Turbine, site: Site, soil: Soil | None, basis: DesignBasis, structure: Monopile | None = None
+) -> Problem:
+    """The search starts from the diameter of `structure`, if there is one."""
+    site.require_whole()
+    caveats, depth = _unused(basis, ("geometry.embedded_length",), "a sizing"), _depth(basis, site)
+    usual_diameters = turbine.tower_top_diameter, max(12.0, 1.5 * turbine.tower_top_diameter)
+    steel = basis.steel or Steel()
+    basis = replace(
+        basis,
+        water_depth=depth,
+        steel=steel,
+        geometry=replace(basis.geometry, can_length=basis.geometry.can_length or turbine.hub_height / 15),
+        bounds=replace(basis.bounds, diameter=basis.bounds.diameter or usual_diameters),
+    )
+    space = _space(basis, turbine, replace(site, water_depth=depth), soil or Soil.load(_USUAL_SOIL))
+    diameter = float(structure.node_diameters[0]) if structure else 1.8 * turbine.tower_top_diameter
+    start = space.guess(diameter, np.random.default_rng(basis.seed) if basis.start == "random" else None)
+    pile, geometry = _fitted_out(replace(space.pile(start), steel=steel), basis.geometry, space.platform)
+    model, space = _model(pile, turbine, site, soil, replace(basis, geometry=geometry)), replace(space, template=pile)
+    first_frequency(model, pile)
+    _require_reachable(model, space)
+    return Problem(model, caveats + _site_caveats(model, site, soil), space, start)
+
+
+def first_frequency(model: Model, pile: Monopile) -> float:
+    """Fore-aft, in the nominal soil [Hz]."""
+    try:
+        return float(natural_frequencies(model.beam(pile))[0, 0])
+    except BucklingError:
+        raise InputError(
+            "The structure buckles under its own weight. Check its sizes, their bounds and the soil."
+        ) from None
+
+
+def crest(site: Site, high_water: float) -> float:
+    """Of the highest wave in the 50-year sea: 1.86 Hs unless it breaks first, and 65% of it above still water."""
+    return high_water + 0.65 * min(1.86 * site.return_value("hs", 50), 0.78 * ((site.water_depth or 0) + high_water))
+
+
+def _depth(basis: DesignBasis, site: Site, of_design: float | None = None) -> float:
+    depth = (of_design or site.water_depth) if basis.water_depth is None else basis.water_depth
+    if depth is None:
+        raise InputError(f"water_depth is missing, and the site {site.name} has none. Give it.")
+    if not DEPTHS[0] <= depth <= DEPTHS[1]:
+        raise InputError(
+            f"water_depth is {depth:g} m, but the monopile model holds from {DEPTHS[0]:g} to {DEPTHS[1]:g} m: in less "
+            "the waves break, and in more a pile gives way to a jacket or a floater. Set water_depth within that range."
+        )
+    return depth
+
+
+def _window(basis: DesignBasis, turbine: Turbine) -> tuple[float, float]:
+    (_, one), (three, _) = turbine.bands.tolist()
+    margin, own = basis.bounds.frequency_margin, basis.bounds.frequency
+    low, high = own or (one * (1 + margin), three * (1 - margin))
+    if high < 1.015 * low:
+        key = "bounds.frequency" if own else f"bounds.frequency_margin of {margin:g}"
+        raise InputError(
+            f"{key} leaves no window: the first frequency must be over {low:.3f} Hz and under {high:.3f} Hz. The 1P "
+            f"band ends at {one:.3f} Hz, and the 3P band starts at {three:.3f} Hz. Make the window 1.5% wide or more."
+        )
+    if not 0.05 <= low < high <= 1.5:
+        raise InputError(f"bounds.frequency is {low:g} to {high:g} Hz, where no monopile's lies. Give it in Hz.")
+    return low, high
+
+
+def _space(basis: DesignBasis, turbine: Turbine, site: Site, soil: Soil) -> Space:
+    geometry, bounds, depth = basis.geometry, basis.bounds, site.water_depth
+    assert depth and bounds.diameter and geometry.can_length
+    top = turbine.hub_height - turbine.shaft_height - turbine.overhang * np.sin(np.radians(turbine.tilt_deg))
+    low, high = geometry.splash_zone
+    clear_of_waves = np.ceil(2 * (crest(site, basis.ultimate.high_water) + geometry.air_gap)) / 2
+    platform = geometry.platform or float(max(clear_of_waves, high + 2))
+    if not (-depth + 2 <= low and high + 1 <= platform <= top - 20):
+        raise InputError(
+            f"The sea bed at {-depth:g} m, geometry.splash_zone from {low:g} to {high:g} m, the platform at "
+            f"{platform:g} m and the tower's top at {top:.1f} m must lie in that order, with room between them. Change "
+            "one."
+        )
+    (narrowest, _), (thinnest, thickest), (shortest, longest) = (
+        bounds.diameter,
+        bounds.thickness,
+        bounds.embedded_length,
+    )
+    if thickest >= narrowest / 4 or thinnest <= 2 * geometry.corrosion_allowance:
+        raise InputError(
+            "bounds.thickness must lie between twice the corrosion allowance and a quarter of the least diameter. "
+            "Give metres."
+        )
+    if min(longest, soil.depth) < (needed := max(shortest, SHORTEST_EMBEDMENT * narrowest)):
+        raise InputError(
+            f"The soil ends at {soil.depth:g} m and bounds.embedded_length at {longest:g} m, but a pile needs "
+            f"{needed:.1f} m or more. Carry them deeper."
+        )
+    heights = divide([-depth, (low - depth) / 2, low, high, platform, (platform + top) / 2, top], geometry.can_length)
+    return Space(heights, low, platform, bounds.diameter, bounds.thickness, (shortest, min(longest, soil.depth)))
+
+
+def _first_stated(*values: float | None) -> float:
+    return next(value for value in values if value is not None)
+
+
+def _fitted_out(pile: Monopile, geometry: Geometry, platform: float) -> tuple[Monopile, Geometry]:
+    """With its platform at the nearest node, and all that it carries; and the geometry with those masses filled in."""
+    nodes, lowest = pile.elevations, pile.n_buried + 1
+    platform_node = lowest + int(np.abs(nodes[lowest:-2] - platform).argmin())
+    outfitting = _first_stated(geometry.outfitting, pile.outfitting, USUAL_OUTFITTING)
+    piece = _first_stated(geometry.transition_piece_mass, pile.transition_piece_mass, USUAL_TRANSITION_PIECE)
+    flange = _first_stated(geometry.flange_mass, round(1e3 * pile.node_diameters[-1]))
+    masses, n_flanges = (
+        np.zeros(len(nodes)),
+        int(np.ceil((nodes[-1] - nodes[platform_node]) / geometry.flange_spacing - 1e-9)),
+    )
+    masses[platform_node] = piece
+    for level in np.linspace(nodes[platform_node], nodes[-1], n_flanges, endpoint=False):
+        masses[np.abs(nodes - level + 1e-9).argmin()] += flange  # midway between two nodes, on the lower
+    pile = replace(
+        pile,
+        platform_node=platform_node,
+        added_mass=masses[1:],
+        masses_are_fittings=True,
+        outfitting=outfitting,
+        transition_piece_mass=piece,
+        marine_growth=geometry.marine_growth,
+        flooded=True,
+    )
+    return pile, replace(geometry, outfitting=outfitting, transition_piece_mass=piece, flange_mass=flange)
+
+
+def _model(pile: Monopile, turbine: Turbine, site: Site, soil: Soil | None, basis: DesignBasis) -> Model:
+    if len(pile) > MAX_CANS:
+        raise InputError(f"The structure has {len(pile)} cans, and the limit is {MAX_CANS}. Use longer ones.")
+    window, ultimate = _window(basis, turbine), basis.ultimate
+    simulator = Simulator(
+        turbine,
+        pile,
+        basis.waves,
+        basis.structural_damping,
+        duration=basis.duration,
+        soil=soil or Soil.load(_USUAL_SOIL),
+    )
+    climate = Climate(replace(site, water_depth=pile.water_depth), turbine, basis.fatigue.availability)
+    extremes = ultimate.yaw_error_deg, ultimate.high_water, ultimate.current_speed
+    model = Model(LoadClimate(climate, simulator, window, basis.seed, *extremes), basis, window)
+    if (pile.thickness <= 2 * model.corrosion).any():
+        raise InputError("geometry.corrosion_allowance takes half a wall or more. Give it in metres.")
+    return model
+
+
+def _require_reachable(model: Model, space: Space) -> None:
+    (least, most), (low, high) = map(Sizes.of, space.bounds), model.frequency_window
+    # The top stays narrow, as it does in any design.
+    stoutest = most._replace(diameters=np.r_[most.diameters[:-1], least.diameters[-1]])
+    stiffest = first_frequency(model, space.pile(stoutest.vector()))
+    try:
+        softest = natural_frequencies(model.beam(space.pile(least.vector())))[:, 0].max()
+    except BucklingError:
+        softest = 0.0
+    if 1.1 * stiffest < low or softest > high:
+        raise InputError(
+            f"No design can have its first frequency between {low:.3f} and {high:.3f} Hz: within the bounds it runs "
+            f"from about {softest:.3f} to {stiffest:.3f} Hz. Widen bounds.diameter, or move the window."
+        )
+
+
+def _unused(basis: DesignBasis, keys: tuple[str, ...], job: str) -> list[str]:
+    changed = [key for key in keys if attrgetter(key)(basis) != attrgetter(key)(DesignBasis)]
+    return [f"These settings have no effect on {job}: {', '.join(changed)}."] if changed else []
+
+
+def _design_caveats(pile: Monopile) -> list[str]:
+    steps, caveats = np.abs(pile.diameter_steps), []
+    if (steps > _LEAST_STEP).any():
+        caveats.append(
+            f"The diameter in {pile.name} steps by up to {steps.max():.3g} m between sections. The steps are "
+            "smoothed into cones, so β at the welds near them is rough. Give diameter_top for each cone."
+        )
+    if pile.point_masses.any() and not pile.masses_are_fittings:
+        caveats.append(
+            f"The column added_mass of {pile.name} is not used. Masses come from geometry.transition_piece_mass, "
+            "geometry.flange_mass and geometry.outfitting."
+        )
+    return caveats
+
+
+def _site_caveats(model: Model, own_site: Site, soil: Soil | None) -> list[str]:
+    """`own_site` has the site's own depth, and the model's has the structure's."""
+    site, turbine, depth, platform = model.site, model.turbine, model.initial.water_depth, model.initial.platform
+    hs, caveats = site.return_value("hs", 50), list(own_site.caveats)
+    if (short_record := site.record_caveat(50)) and short_record not in caveats:
+        caveats.append(short_record)
+    if soil is None:
+        caveats.append(f"No soil is given, so the OC3 project's dense sand stands in for that of {site.name}.")
+    if own_site.depth_is_assumed and depth == own_site.water_depth:
+        caveats.append(f"The water depth of {depth:g} m is assumed.")
+    if abs((own_site.water_depth or depth) - depth) > 0.05 * depth:
+        caveats.append(
+            f"The structure stands in {depth:g} m of water, but {site.name} is {own_site.water_depth:g} m deep. "
+            "It takes that site's wind and waves."
+        )
+    if ursell_number(Sea(hs, median_peak_period(site, hs)), depth) > HIGHEST_URSELL:
+        caveats.append(
+            f"The 50-year sea, with Hs = {hs:.1f} m, is too high for second-order waves in this depth, and may break. "
+            "Storm loads are rough, and have no slamming."
+        )
+    if platform < crest(site, model.basis.ultimate.high_water):
+        caveats.append(f"The platform at {platform:g} m is below the 50-year crest, and its wave loads are left out.")
+    if turbine.hub_height - turbine.radius < platform + 3:
+        caveats.append(f"The blades pass within 3 m of the platform at {platform:g} m. Raise the hub.")
+    return caveats + validity.simulator_caveats(turbine, model.initial, model.basis.duration)

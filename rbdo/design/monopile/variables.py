@@ -1,0 +1,142 @@
+"""The uncertain factors of a monopile's reliability, by name. To add one, add a line to `VARIABLES`."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from rbdo.arrays import Array
+from rbdo.errors import suggest
+from rbdo.probability.distributions import Constant, Distribution, as_distribution
+from rbdo.probability.joint import Conditional, JointModel, Parametric, Values
+from rbdo.probability.tabulated import distribution_of
+from rbdo.standards.uncertainty import standard_variables
+
+_CURVE_MARGIN = 0.4  # DNV's S-N curves lie two deviations of 0.2 below the mean, in log10 N
+
+
+def _over_nominal_strength(variable: Distribution, values: Array) -> Array:
+    """The nominal strength is the 5% quantile."""
+    return values / variable.from_standard(ndtri(0.05))
+
+
+def _over_design_curve(variable: Distribution, values: Array) -> Array:
+    return 10 ** (_CURVE_MARGIN + values)
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An independent variable. The factors on one quantity multiply.
+
+    Parameters
+    ----------
+    acts_on : `stress` and `tolerable damage` in fatigue; `extreme load` in all situations, or a situation's name;
+        a limit state's `resistance`; `soil stiffness`; or `damping`
+    keys : its usual distribution, as in a study file
+    as_factor : turns its values into factors, where they are none themselves
+    """
+
+    acts_on: tuple[str, ...]
+    keys: Mapping[str, Any]
+    as_factor: Callable[[Distribution, Array], Array] | None = None
+
+    def usual(self) -> Distribution:
+        parameters = dict(self.keys)
+        return Parametric(parameters.pop("distribution"), **parameters).at({})
+
+
+def _assumed(cov: float, mean: float = 1.0) -> dict[str, Any]:
+    return {"distribution": "lognormal", "mean": mean, "cov": cov}
+
+
+_PROBWIND = standard_variables(["probwind-operating", "probwind-steel", "probwind-fatigue"])  # its tables 2.1 to 2.3
+VARIABLES = {
+    "X_site_operating": Variable(("operating",), _PROBWIND["X_site"]),
+    "X_site_parked": Variable(("parked",), standard_variables(["probwind-parked"])["X_site"]),
+    **{
+        name: Variable(("extreme load",), _PROBWIND[name])
+        for name in ("X_aero", "X_dyn", "X_mat", "X_wind", "X_sim", "X_str")
+    },
+    "R": Variable(("steel", "shell"), _PROBWIND["R"], _over_nominal_strength),
+    "X_R": Variable(("steel",), _PROBWIND["X_R"]),
+    "X_W": Variable(("stress",), _PROBWIND["X_W"]),
+    "X_SCF": Variable(("stress",), _PROBWIND["X_SCF"]),
+    "Delta": Variable(("tolerable damage",), _PROBWIND["Delta"]),
+    "log_K": Variable(("tolerable damage",), _PROBWIND["log_K"], _over_design_curve),
+    "X_shell": Variable(("shell",), _assumed(0.13, 1.15)),
+    "X_soil": Variable(("soil",), _assumed(0.25)),
+    "soil_stiffness": Variable(("soil stiffness",), _assumed(0.3)),
+    "damping": Variable(("damping",), _assumed(0.2)),
+}
+
+
+def distributions(own: Mapping[str, Any]) -> dict[str, Distribution]:
+    """Every variable's distribution: the user's `own` (ours, SciPy's or a number), else the usual one."""
+    if not isinstance(own, Mapping):
+        raise ValueError(f"is {own!r:.60}. Give a dict of distributions by name.")
+    chosen = {name: variable.usual() for name, variable in VARIABLES.items()}
+    for name, variable in own.items():
+        if name not in VARIABLES:
+            raise ValueError(f"has {name}, which this model lacks. {suggest(name, VARIABLES)}")
+        if isinstance(variable, Conditional) and variable.given:
+            raise ValueError(f"has {name} depend on {variable.given[0]}, but all are independent. Give numbers.")
+        chosen[name] = built = variable.at({}) if isinstance(variable, Conditional) else as_distribution(variable)
+        if not VARIABLES[name].as_factor and not (0.2 <= built.mean <= 5 and built.std < built.mean):
+            raise ValueError(f".{name} is a factor. Give it a mean of about 1, and its cov as a fraction.")
+    return chosen
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """The distributions of the `VARIABLES`, and of the factor that they make on each quantity."""
+
+    variables: Mapping[str, Distribution]
+    _products: dict[tuple[str, ...], Distribution] = field(default_factory=dict, init=False)
+
+    def _factor(self, name: str, values: Array) -> Array:
+        as_factor = VARIABLES[name].as_factor
+        return as_factor(self.variables[name], values) if as_factor else values
+
+    def _acting_on(self, quantities: tuple[str, ...]) -> list[str]:
+        return [name for name in self.variables if set(quantities) & set(VARIABLES[name].acts_on)]
+
+    def factor_on(self, *quantities: str) -> Distribution:
+        """The product of all variables that act on any of these."""
+        if quantities not in self._products:
+            self._products[quantities] = self._product(self._acting_on(quantities))
+        return self._products[quantities]
+
+    def _product(self, names: list[str]) -> Distribution:
+        def multiply(values: Values) -> Array:
+            factors = np.broadcast_arrays(*(self._factor(name, values[name]) for name in names))
+            return np.maximum(np.prod(factors, axis=0), 1e-6)
+
+        if not names:
+            return Constant(1.0)
+        if len(names) == 1 and not VARIABLES[names[0]].as_factor:
+            return self.variables[names[0]]
+        return distribution_of(multiply, JointModel({name: self.variables[name] for name in names}))
+
+    def shares(self, *quantities: str) -> dict[str, float]:
+        """Each variable's share in the variance of the logarithm of `factor_on` these."""
+        variances = {}
+        for name in self._acting_on(quantities):
+            low, high = np.maximum(self._factor(name, self.variables[name].from_standard(np.array([-1.0, 1.0]))), 1e-6)
+            variances[name] = np.log(high / low) ** 2
+        return {name: float(variance / (sum(variances.values()) or 1)) for name, variance in variances.items()}
+
+    def structure_at(self, soil: float, damping: float) -> tuple[float, float]:
+        """The factors on soil stiffness and damping, at standard normal values."""
+        on_soil, on_damping = self.factor_on("soil stiffness"), self.factor_on("damping")
+        return max(float(on_soil.from_standard(soil)), 0.02), max(float(on_damping.from_standard(damping)), 0.02)
+
+    @cached_property
+    def structures(self) -> tuple[Array, Array]:
+        """Gauss-Hermite points for `structure_at`, and their weights."""
+        (soils, by_soil), (dampings, by_damping) = (np.polynomial.hermite_e.hermegauss(n) for n in (7, 3))
+        weights = np.outer(by_soil, by_damping).ravel()
+        return np.array(list(product(soils, dampings))), weights / weights.sum()
