@@ -27,4 +27,6 @@ def test_an_earlier_release_opens_verifies_and_serves_new_studies(fixture, rbdo,
     assert read_site(Path(campaign.artifacts["site.toml"])).name == "us-gulf"
     again = experiments.run(tomllib.loads(Path(last.artifacts["study.toml"]).read_text("utf-8")), workspace=workspace)
     assert again.metrics["beta"] == approx(last.metrics["beta"], rel=1e-4)
+    replayed = rbdo("replay", last.run_id, "--workspace", folder, "--json").json
+    assert replayed["cause"] == ("changed_model" if replayed["differences"] else "none")
     assert rbdo("audit", last.run_id, "--workspace", folder).status == 0

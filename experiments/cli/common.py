@@ -62,7 +62,8 @@ def reporting_errors(as_json: bool = False) -> Iterator[None]:
         for line in message.split("\n"):
             terminal.say(f"error: {line}", style="red", stderr=True)
         if as_json:
-            terminal.print_json({"error": message, "exit_status": status})
+            cause = {"cause": "broken_record"} if isinstance(error, BrokenRecord) else {}
+            terminal.print_json({"error": message, "exit_status": status, **cause})
         raise typer.Exit(status) from None
 
 

@@ -43,10 +43,15 @@ def write_page(page: str, asked: Path | None, usual: Path) -> Path:
 
 class Output:
     def __init__(self, form: str | None, file: Path | None, as_json: bool = False, as_csv: bool = False) -> None:
-        by_name = file.suffix.lstrip(".") if file else "json" if as_json else "table"
-        named = (form or ("csv" if as_csv else by_name)).lower()
-        if named not in _FORMS or (file and named == "table"):
-            raise InputError(f'"{named}" is not a format to write. {suggest(named, list(_FORMS)[bool(file) :])}')
+        if form or as_csv:
+            named = (form or "csv").lower()
+        elif file:
+            named = file.suffix.lstrip(".").lower()
+        else:
+            named = "json" if as_json else "table"
+        choices = [name for name in _FORMS if not (file and name == "table")]
+        if named not in choices:
+            raise InputError(f'"{named}" is not a format to write. {suggest(named, choices)}')
         self.form, self.file, self.as_json = _FORMS[named], file, as_json
         if self.form == "xlsx" and not file:
             raise InputError("Excel needs a file. Add --output runs.xlsx.")

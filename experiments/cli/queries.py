@@ -19,8 +19,8 @@ StepsOption = Annotated[bool, typer.Option("--steps", help="Also the child runs 
 DeletedOption = Annotated[bool, typer.Option("--deleted", help="Also the runs that were deleted in the UI.")]
 
 
-def _names(given: list[str] | None) -> list[str]:
-    return [name.strip() for each in given or () for name in each.split(",") if name.strip()]
+def _names(options: list[str] | None) -> list[str]:
+    return [name.strip() for listed in options or () for name in listed.split(",") if name.strip()]
 
 
 @app.command()
@@ -49,7 +49,8 @@ def runs(
         if out.form == "json" and not names:
             out.write_json([record.to_dict(whole=False) for record in records])
         elif out.form == "table" and not records:
-            terminal.say(f"No such runs in {opened.store.label}." + " Make one with `rbdo run`." * (not fields.records))
+            hint = "" if fields.records else " Make one with `rbdo run`."
+            terminal.say(f"No such runs in {opened.store.label}.{hint}")
         elif out.form == "table" and not names:
             terminal.print_runs(records, fields, [name.removeprefix("-") for name in _names(sort)])
         elif names:

@@ -53,9 +53,9 @@ def say(text: str = "", style: str | None = None, stderr: bool = False) -> None:
 
 def _finite(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _finite(each) for key, each in value.items()}
+        return {key: _finite(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple):
-        return [_finite(each) for each in value]
+        return [_finite(inner) for inner in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
@@ -72,16 +72,16 @@ def print_json(value: Any) -> None:
 
 
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    lines = [["".join(filter(str.isprintable, cell)) for cell in row] for row in (columns, *rows)]
-    if len(lines) > _MOST_FOLDED or not sys.stdout.isatty():
-        widths = [min(max(map(len, column)), 80) for column in zip(*lines, strict=True)]
-        for line in lines[not any(columns) :]:
+    header, *body = (["".join(filter(str.isprintable, cell)) for cell in row] for row in (columns, *rows))
+    if len(body) >= _MOST_FOLDED or not sys.stdout.isatty():
+        widths = [min(max(map(len, column)), 80) for column in zip(header, *body, strict=True)]
+        for line in [header, *body] if any(header) else body:
             print("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
         return
-    table = Table(*lines[0], box=None, pad_edge=False, show_header=any(columns))
+    table = Table(*header, box=None, pad_edge=False, show_header=any(header))
     for column in table.columns:
         column.overflow = "fold"
-    for line in lines[1:]:
+    for line in body:
         table.add_row(*line)
     _console().print(table)
 

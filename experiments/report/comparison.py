@@ -8,7 +8,7 @@ from experiments.report.cells import show_cell
 from experiments.report.page import Figure, Report, Section, Table, render
 from tracking.query.comparison import Comparison
 
-_SIDE_BY_SIDE, _MOST_ROWS, _MOST_LABELS = 5, 500, 40
+_SIDE_BY_SIDE, _MOST_ROWS, _MOST_LABELS, _MOST_PLOTS = 5, 500, 40, 6
 
 
 def page_name(compared: Comparison) -> str:
@@ -36,7 +36,7 @@ def tables(compared: Comparison, most_inputs: int) -> dict[str, Table]:
     """A few runs stand side by side, and many get a row each."""
     records, few = compared.records[:_MOST_ROWS], len(compared.records) <= _SIDE_BY_SIDE and not compared.by
     head = {compared.by: list(map(show_cell, compared.groups))} if compared.by else {}
-    head |= {"run": [each.run_id[:8] for each in records], "name": [_short(each.name) for each in records]}
+    head |= {"run": [run.run_id[:8] for run in records], "name": [_short(run.name) for run in records]}
     # Keys that all the runs have come first, since the others only show that the studies are of other sorts.
     keys = sorted(compared.inputs, key=lambda key: None in compared.inputs[key])[: 200 if few else most_inputs]
     inputs = {
@@ -54,10 +54,15 @@ def tables(compared: Comparison, most_inputs: int) -> dict[str, Table]:
         return Table([*head, *columns], list(zip(*head.values(), *columns.values(), strict=False)), caption)
 
     more_keys, more_runs = len(compared.inputs) - len(keys), len(compared.records) - len(records)
-    notes = ["± is one standard error of the sampling."] * any(key.endswith("_error") for key in compared.results)
-    notes += [f"{more_runs:,} more runs are in the output of --csv."] * bool(more_runs)
-    found = {"Inputs that differ": table(inputs, f"{more_keys} more are in the output of --csv." * bool(more_keys))}
-    return (found if inputs else {}) | {"Results": table(_results(compared), " ".join(notes))}
+    found, notes = {}, []
+    if inputs:
+        caption = f"{more_keys} more are in the output of --csv." if more_keys else ""
+        found["Inputs that differ"] = table(inputs, caption)
+    if any(key.endswith("_error") for key in compared.results):
+        notes.append("± is one standard error of the sampling.")
+    if more_runs:
+        notes.append(f"{more_runs:,} more runs are in the output of --csv.")
+    return found | {"Results": table(_results(compared), " ".join(notes))}
 
 
 def _is_finite(value: Any) -> bool:
@@ -69,13 +74,14 @@ def _figure(compared: Comparison) -> Figure | None:
     from rbdo.plotting import BLUE, plain
 
     results = compared.results
-    names = [name for name in results if not name.endswith("_error") and any(map(_is_finite, results[name]))]
-    if not (names := [name for name in names if name.replace("pf", "beta", 1) not in set(names) - {name}][:6]):
+    numeric = [name for name in results if not name.endswith("_error") and any(map(_is_finite, results[name]))]
+    repeated = {name.replace("beta", "pf", 1) for name in numeric if "beta" in name}  # a pf says what its β does
+    if not (names := [name for name in numeric if name not in repeated][:_MOST_PLOTS]):
         return None
     on_a_scale = all(map(_is_finite, compared.groups))
-    labels = (
-        list(map(show_cell, compared.groups)) if compared.by else [f"{r.name} {r.run_id[:4]}" for r in compared.records]
-    )
+    labels = [f"{run.name} {run.run_id[:4]}" for run in compared.records]
+    if compared.by:
+        labels = list(map(show_cell, compared.groups))
     places = {label: place for place, label in enumerate(dict.fromkeys(labels))}
     positions: list[Any] = compared.groups if on_a_scale else [places[label] for label in labels]
     columns, lying = min(len(names), 3), not on_a_scale
@@ -89,15 +95,12 @@ def _figure(compared: Comparison) -> Figure | None:
                 if _is_finite(value)
             ]
             at, values, spread = zip(*points, strict=True)
-            bars: Any = {"xerr" if lying else "yerr": spread} if len(points) <= _MOST_ROWS and any(spread) else {}
-            axes.errorbar(
-                *((values, at) if lying else (at, values)),
-                fmt="o",
-                color=BLUE,
-                capsize=2,
-                ms=5 if len(at) < 100 else 2,
-                **bars,
-            )
+            bars = spread if len(points) <= _MOST_ROWS and any(spread) else None
+            style: Any = {"fmt": "o", "color": BLUE, "capsize": 2, "ms": 5 if len(at) < 100 else 2}
+            if lying:
+                axes.errorbar(values, at, xerr=bars, **style)
+            else:
+                axes.errorbar(at, values, yerr=bars, **style)
             axes.set(title=plain(name), xlabel="" if lying else plain(compared.by or ""))
             axes.locator_params(nbins=4)
         for axes in page.axes[len(names) :]:
@@ -113,10 +116,8 @@ def comparison_page(compared: Comparison) -> str:
     shown, figure = tables(compared, most_inputs=12), _figure(compared)
     sections = [Section("Results", [shown.pop("Results"), *filter(None, [figure])])]
     sections += [Section(title, [table]) for title, table in shown.items()]
-    caveats = [[each.label, text] for each in compared.records[:50] for text in each.warnings]
-    sections += [Section("The runs' own caveats", [Table(["Run", "Caveat"], caveats)])] * bool(caveats)
-    verdict = (
-        f"{len(compared.records):,} run(s){f' by {compared.by}' if compared.by else ''}; {len(compared.inputs)} "
-        f"other input(s) differ."
-    )
+    if caveats := [[run.label, text] for run in compared.records[:50] for text in run.warnings]:
+        sections.append(Section("The runs' own caveats", [Table(["Run", "Caveat"], caveats)]))
+    by = f" by {compared.by}" if compared.by else ""
+    verdict = f"{len(compared.records):,} run(s){by}; {len(compared.inputs)} other input(s) differ."
     return render(Report("Comparison", verdict, True, {}, sections), compared.warnings, {})

@@ -91,18 +91,21 @@ def is_run_id(name: object, origin: Origin) -> bool:
     return bool(re.fullmatch("[0-9a-fA-F]{4,32}", str(name))) and not origin.locate(str(name)).exists()
 
 
-def artifact_of(record: RunRecord, name: str) -> Path:
-    """A private copy of an earlier run's artifact, whose bytes are those that were sealed."""
+def _holding(record: RunRecord, name: str) -> SealedRun:
     assert isinstance(record, SealedRun), "an earlier run comes from Origin.earlier_run"
     if name not in record.artifacts:
         raise InputError(f"Run {record.run_id[:8]} has no artifact {name}. Name a run that has one.")
-    return record.copy_of(name)
+    return record
+
+
+def artifact_of(record: RunRecord, name: str) -> Path:
+    """A private copy of an earlier run's artifact, whose bytes are those that were sealed."""
+    return _holding(record, name).copy_of(name)
 
 
 def artifact_as_input(record: RunRecord, name: str) -> Path:
     """Its lasting place, for a study key to name. The job checks it again once it has read it, and at its end."""
-    artifact_of(record, name)
-    return Path(record.artifacts[name])
+    return _holding(record, name).lend(name)
 
 
 def origin_of(info: ValidationInfo) -> Origin:

@@ -21,6 +21,10 @@ def _swept(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
+def _is_range(values: list[Any]) -> bool:
+    return len(values) == 2 and all(type(value) in (int, float) for value in values) and values[0] < values[1]
+
+
 class SweepKeys(ExecutionKeys):
     """Any other key of the table is a dotted study key with a list of values, or for Sobol a range."""
 
@@ -31,17 +35,18 @@ class SweepKeys(ExecutionKeys):
 
     @model_validator(mode="before")
     @classmethod
-    def _lists_are_swept(cls, given: Any) -> Any:
-        if not isinstance(given, dict):
-            return given
+    def _lists_are_swept(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
         options = {
             key: value
-            for key, value in given.items()
+            for key, value in table.items()
             if key == "metrics" or (key in cls.model_fields and not isinstance(value, list | dict))
         }
-        rest = {key: value for key, value in given.items() if key not in options}
+        rest = {key: value for key, value in table.items() if key not in options}
         values = _swept(rest.pop("values")) if isinstance(rest.get("values"), dict) else {}
-        for key, listed in (values := values | _swept(rest)).items():
+        values |= _swept(rest)
+        for key, listed in values.items():
             if not isinstance(listed, list) or not listed:
                 raise ValueError(f".{key} is {listed!r}. Give a list of the values to run, as [3.1, 3.7].")
         return {**options, "values": values}
@@ -50,8 +55,8 @@ class SweepKeys(ExecutionKeys):
     def _spans_something(self) -> Self:
         if not self.values or "kind" in self.values:
             raise ValueError("needs a study key other than kind with a list of values, as target_beta = [3.1, 3.7].")
-        for key, pair in self.values.items() if self.method == "sobol" else ():
-            if len(pair) != 2 or not all(type(each) in (int, float) for each in pair) or not pair[0] < pair[1]:
+        for key, pair in self.values.items():
+            if self.method == "sobol" and not _is_range(pair):
                 raise ValueError(f".{key} is {pair}. For a Sobol sample, give a range as [lower, upper].")
         if self.method == "grid" and math.prod(map(len, self.values.values())) > MAX_POINTS:
             raise ValueError(f'spans more than {MAX_POINTS:,} points. Use fewer values, or method = "sobol".')

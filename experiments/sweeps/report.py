@@ -22,6 +22,10 @@ def _axis(column: pd.Series) -> Any:
     return column if column.dtype.kind in "if" else column.map(_shown)
 
 
+def _of_two_keys(caption: str, keys: list[str]) -> str:
+    return f"{caption} Means over the other keys." if len(keys) > 2 else caption
+
+
 def _lines(done: pd.DataFrame, keys: list[str], metrics: list[str]) -> Figure:
     with plot(len(metrics), height=3.2) as page:
         for axes, metric in zip(page.axes, metrics, strict=True):
@@ -31,25 +35,22 @@ def _lines(done: pd.DataFrame, keys: list[str], metrics: list[str]) -> Figure:
             axes.set(xlabel=plain(keys[0]), title=plain(metric))
         if len(keys) > 1:
             page.axes[0].legend(title=plain(keys[1]))
-        return page.figure(
-            "lines", "Each metric against a swept key." + " Means over the other keys." * (len(keys) > 2)
-        )
+        return page.figure("lines", _of_two_keys("Each metric against a swept key.", keys))
 
 
 def _heat_maps(done: pd.DataFrame, keys: list[str], metrics: list[str]) -> Figure:
+    *_, across, upward = keys
     with plot(len(metrics[:2]), height=3.6) as page:
         for axes, metric in zip(page.axes, metrics, strict=False):
-            grid = done.pivot_table(metric, keys[-1], keys[-2], sort=False, dropna=False)
+            grid = done.pivot_table(metric, upward, across, sort=False, dropna=False)
             page.canvas.colorbar(
                 axes.imshow(grid.to_numpy(float), aspect="auto", origin="lower", cmap="Blues"), ax=axes
             )
             axes.set_xticks(range(grid.shape[1]), map(_shown, grid.columns), rotation=25, ha="right")
             axes.set_yticks(range(grid.shape[0]), map(_shown, grid.index))
-            axes.set(xlabel=plain(keys[-2]), ylabel=plain(keys[-1]), title=plain(metric))
+            axes.set(xlabel=plain(across), ylabel=plain(upward), title=plain(metric))
             axes.grid(False)
-        return page.figure(
-            "heat-map", "The last two swept keys together." + " Means over the other keys." * (len(keys) > 2)
-        )
+        return page.figure("heat-map", _of_two_keys("The last two swept keys together.", keys))
 
 
 def _tornado(done: pd.DataFrame, keys: list[str], metrics: list[str], points: list[dict[str, Any]]) -> Figure:
@@ -87,19 +88,33 @@ def _scatter(done: pd.DataFrame, keys: list[str], metrics: list[str]) -> Figure:
         return page.figure("scatter", "Each metric against each swept key.")
 
 
+def _metrics_to_show(sweep: SweepKeys, done: pd.DataFrame) -> list[str]:
+    """Those asked for, or else three of the usual ones. The count of calls is shown only where nothing else is."""
+    present = [name for name in sweep.metrics or _USUAL if name in done and done[name].notna().any()]
+    present = [name for name in present if name not in sweep.values]
+    if sweep.metrics:
+        return present
+    return [name for name in present if name != "n_calls"][:3] or present
+
+
+def _figures(sweep: SweepKeys, done: pd.DataFrame, metrics: list[str], points: list[dict[str, Any]]) -> list[Figure]:
+    keys = list(sweep.values)
+    if sweep.method == "sobol":
+        return [_scatter(done, keys, metrics[:4])]
+    if sweep.method == "one_at_a_time":
+        return [_tornado(done, keys, metrics, points)]
+    figures = [_lines(done, keys, metrics[:4])]
+    if len(keys) > 1:
+        figures.append(_heat_maps(done, keys, metrics))
+    return figures
+
+
 def build_report(name: str, sweep: SweepKeys, table: pd.DataFrame, points: list[dict[str, Any]]) -> Report:
     done, keys = table[table["failure"] == ""].replace([np.inf, -np.inf], np.nan), list(sweep.values)
-    metrics = [
-        each for each in sweep.metrics or _USUAL if each in done and each not in keys and done[each].notna().any()
-    ]
-    metrics = metrics if sweep.metrics else [each for each in metrics if each != "n_calls"][:3] or metrics
-    blocks: list[Any] = [f"The points have no metric {each}." for each in sweep.metrics if each not in table]
-    if metrics and sweep.method == "grid":
-        blocks += [_lines(done, keys, metrics[:4]), *([_heat_maps(done, keys, metrics)] if len(keys) > 1 else [])]
-    elif metrics:
-        blocks.append(
-            _scatter(done, keys, metrics[:4]) if sweep.method == "sobol" else _tornado(done, keys, metrics, points)
-        )
+    metrics = _metrics_to_show(sweep, done)
+    blocks: list[Any] = [f"The points have no metric {metric}." for metric in sweep.metrics if metric not in table]
+    if metrics:
+        blocks += _figures(sweep, done, metrics, points)
     rows = [
         [
             row["point"],

@@ -1,6 +1,7 @@
 import json
 import math
 import os
+import re
 import shutil
 import sqlite3
 import subprocess
@@ -10,7 +11,9 @@ from pathlib import Path
 import pytest
 
 from tracking import Workspace, WorkspaceError
-from tracking.records import safe_key
+from tracking.audit.seal import file_digest
+from tracking.records import input_tag, safe_key
+from tracking.stores.mlflow_client import import_mlflow
 
 
 def record_one(workspace, name="tower"):
@@ -41,6 +44,8 @@ def test_a_run_reads_back_as_it_was_written_and_as_mlflow_sees_it(workspace):
 def test_odd_names_become_distinct_keys():
     assert safe_key("beta.fatigue_1") == "beta.fatigue_1"
     assert len({safe_key(name) for name in ("a[1]", "a(1)", "a_1_", "../a", "")}) == 5
+    assert safe_key(stored := safe_key("k" * 300)) == stored
+    assert all(safe_key(input_tag(key, "run")).endswith(".run") for key in ("y[1]", "k" * 300))
 
 
 @pytest.mark.parametrize(("error", "status"), [(ZeroDivisionError, "FAILED"), (KeyboardInterrupt, "KILLED")])
@@ -108,3 +113,35 @@ def test_unknown_and_ambiguous_runs(workspace):
 def test_telemetry_is_off(workspace):
     Workspace().experiment_id()
     assert os.environ["MLFLOW_DISABLE_TELEMETRY"] == "true"
+
+
+def test_mlflows_addresses_and_datasets_load_once_a_moved_workspace_is_opened(workspace, write, tmp_path, monkeypatch):
+    opened, table, large = Workspace(), write("rows.csv", "x\n1\n"), write("large é.csv", "x\n2\n")
+    earlier = record_one(opened)
+    tags = {f"input.{path.stem[:4]}.sha256": file_digest(path) for path in (table, large)}
+    with opened.start_run("fit", "surrogate", tags | {"input.data.run": earlier}) as run:
+        run.log_params({"larg": str(large)})
+        run.log_artifact("inputs/rows.csv", table.read_bytes())
+        run.log_model(write("model/MLmodel", "flavors: {}").parent)
+    table.unlink()
+    logged = opened.run(run.run_id).tags["model_uri"]
+    opened.store.client.create_registered_model("loads")
+    opened.store.client.create_model_version("loads", opened.store.artifact_uri(run.run_id) + "/model")
+
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", Workspace(shutil.move(workspace, tmp_path / "moved")).store.uri)
+    mlflow = import_mlflow()
+    for address in (f"runs:/{run.run_id}/model", logged, "models:/loads/1"):
+        assert Path(mlflow.artifacts.download_artifacts(address), "MLmodel").read_text() == "flavors: {}"
+    inputs = mlflow.get_run(run.run_id).inputs.dataset_inputs
+    loaded = {each.dataset.name: Path(mlflow.data.get_source(each).load()) for each in inputs}
+    assert (loaded["rows"].read_text(), loaded["larg"].read_text()) == ("x\n1\n", "x\n2\n")
+    assert (loaded["data"] / "plots" / "note.txt").read_text() == "kept"
+
+
+def test_only_public_names_are_imported_from_mlflow():
+    root = Path(__file__).parents[2]
+    sources = "".join(
+        path.read_text("utf-8") for top in ("tracking", "experiments") for path in (root / top).rglob("*.py")
+    )
+    imported = set(re.findall(r"(?m)^\s*(?:from|import) (mlflow[\w.]*)", sources))
+    assert imported <= {"mlflow", "mlflow.entities", "mlflow.exceptions", "mlflow.db"}

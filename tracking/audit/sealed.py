@@ -28,6 +28,7 @@ class SealedRun(RunRecord):
     later_tags: dict[str, str] = field(default_factory=dict)  # added after the seal, as in the UI
     objections: list[str] = field(default_factory=list)  # caveats for whatever rests on it, from `Workspace.sealed`
     _copies: dict[str, Path] = field(default_factory=dict, init=False, repr=False, compare=False)
+    _lent: set[str] = field(default_factory=set, init=False, repr=False, compare=False)
 
     @classmethod
     def of(
@@ -66,9 +67,15 @@ class SealedRun(RunRecord):
             self._copies[name] = copy
         return self._copies[name]
 
+    def lend(self, name: str) -> Path:
+        """An artifact's own place, for what must name a lasting file. Call `check_again` once that was read."""
+        self.read(name)
+        self._lent.add(name)
+        return Path(self.artifacts[name])
+
     def check_again(self) -> None:
-        """Raises `BrokenRecord` if an artifact that was asked for as a file has changed since."""
-        for name in self._copies:
+        """Raises `BrokenRecord` if an artifact that was lent has changed since."""
+        for name in self._lent:
             self.read(name)
 
 

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 
 from tracking import BrokenRecord, Workspace, WorkspaceError
 from tracking.audit import seal
@@ -102,3 +104,65 @@ def test_a_damaged_archive_is_whole_or_refused(workspace):
         for file in ("damaged.zip", repacked("run.zip", {"archive.json": json.dumps(index | {"runs": [entry]})})):
             with suppress(WorkspaceError):
                 assert Archive(Path(file)).run_id == run
+
+
+KEYS = st.text("ab/:._- é風1", min_size=1, max_size=6) | st.integers(235, 260).map("k".__mul__)
+VALUES = st.text(max_size=8) | st.just("v" * 6000)
+NUMBERS = st.floats() | st.sampled_from([-0.0, 1.7976931348623157e308])
+
+
+@pytest.fixture(scope="module")
+def two_workspaces(new_workspace):
+    return Workspace(new_workspace()), Workspace(new_workspace())
+
+
+@given(st.dictionaries(KEYS, st.tuples(VALUES, NUMBERS), max_size=4), st.dictionaries(KEYS, VALUES, max_size=4), VALUES)
+@example({"k" * 300: ("1.10", 1.0)}, {"review/status": "done", "a:b": "\0", "k" * 250: "v" * 8000}, "")
+@settings(max_examples=15)
+def test_whatever_mlflow_accepts_survives_an_archive(two_workspaces, tmp_path_factory, logged, added, name):
+    from mlflow.exceptions import MlflowException
+
+    (here, there), file = two_workspaces, tmp_path_factory.mktemp("archive") / "run.zip"
+    with here.start_run("tower", "structure", {key: text for key, (text, _) in logged.items()}) as run:
+        run.log_params({key: text for key, (text, _) in logged.items()})
+        run.log_metrics({key: number for key, (_, number) in logged.items()}, step=-3)
+        run.log_artifact("a:b/é #1 100%?.txt", name)
+    for key, value in {**added, "mlflow.runName": name}.items():
+        with suppress(MlflowException):
+            if key not in logged:
+                here.store.client.set_tag(run.run_id, key, value)
+    here.export(run.run_id, file)
+    there.import_archive(file)
+    sent, arrived = here.run(run.run_id), there.run(run.run_id)
+    assert there.verify(run.run_id).ok and list(arrived.artifacts) == list(sent.artifacts)
+    assert (arrived.params, seal.own_tags(arrived)) == (sent.params, seal.own_tags(sent))
+    assert arrived.tags["mlflow.runName"] == sent.name
+
+
+@pytest.mark.parametrize("release", ["this", "first"])
+def test_site_and_reference_period_count_only_as_they_were_sealed(release, workspace, rbdo, monkeypatch):
+    if release == "first":  # which kept them only in the seal's manifest
+        monkeypatch.setattr("tracking.recorder.DEFINITION", "unused")
+    opened = Workspace()
+    bare, north = record(opened), record(opened, tags={"site": "north", "reference_period": "1 year"})
+    for run_id, site in ((bare, "north"), (north, "south")):
+        opened.store.client.set_tag(run_id, "site", site)
+        opened.store.client.set_tag(run_id, "reference_period", "1 year")
+        opened.store.client.set_tag(run_id, "reviewed", "yes")
+    for query in ({"site": "north"}, {"where": "tags.site = north"}, {"where": "reference_period = '1 year'"}):
+        assert [run.run_id for run in opened.records(**query)] == [north]
+    assert opened.sql("SELECT site FROM runs ORDER BY site")["site"].fillna("none").tolist() == ["none", "north"]
+    assert "unlike in their reference period" in opened.compare([bare, north]).attrs["warnings"][0]
+    assert len(opened.records(where="reviewed = yes")) == 2 and opened.run(bare).site is None
+    verified = rbdo("verify", bare)
+    assert verified.status == 0 and "site was added after the seal" in verified.out
+
+
+def test_other_peoples_runs_are_not_ours(workspace, rbdo):
+    opened = Workspace()
+    assert "nothing was checked" in rbdo("verify").out
+    ours, client = record(opened), opened.store.client
+    client.create_run(client.create_experiment("theirs"), tags={"rbdo.kind": "structure"})
+    client.create_run(opened.experiment_id(), run_name="a colleague's notebook")
+    client.rename_experiment(opened.experiment_id(), "renamed")
+    assert [run.run_id for run in opened.records()] == [ours] and opened.verify().n_unfinished == 0
