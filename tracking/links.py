@@ -19,7 +19,7 @@ def link_datasets(client: Any, record: RunRecord, hashes: Mapping[str, str], sto
     from mlflow.entities import Dataset, DatasetInput
 
     copies = {sha256: name for name, sha256 in hashes.items()}
-    sources = {key: (run, f"runs:/{stored_ids.get(run, run)}") for key, run in record.earlier_runs.items()}
+    sources = {key: (run, f"runs:/{stored_ids.get(run, run)}/") for key, run in record.earlier_runs.items()}
     for key, sha256 in record.input_files.items():
         if sha256 in copies:
             sources[key] = sha256, f"runs:/{record.stored_id}/{copies[sha256]}"

@@ -14,7 +14,7 @@ from filelock import FileLock
 from tracking.errors import WorkspaceError
 from tracking.stores.base import FORMAT_VERSION, refuse_newer
 from tracking.stores.mlflow_client import import_mlflow, make_client, migrations, upgrade_tables
-from tracking.stores.tables import SqlStore, outdated_revision, revision_of
+from tracking.stores.tables import SqlStore, outdated_revision, revision_of, table
 
 # Where MLflow keeps absolute locations, which a moved workspace must bring along.
 _LOCATIONS = (
@@ -52,6 +52,7 @@ class LocalStore(SqlStore):
         if not is_from_newer_mlflow:
             with FileLock(self.folder / "workspace.lock"):
                 self._relocate()
+                self._mend_datasets()
 
     @cached_property
     def client(self) -> Any:
@@ -71,6 +72,7 @@ class LocalStore(SqlStore):
                     self._create_database()
                 self._upgrade_database()
                 self._relocate()
+                self._mend_datasets()
         except OSError as error:
             raise WorkspaceError(
                 f"The workspace {self.folder} cannot be written: {error.strerror}. Mend that, or give "
@@ -136,6 +138,25 @@ class LocalStore(SqlStore):
             shutil.copyfile(self.database, copy)
         upgrade_tables(_url(draft))
         os.replace(draft, self.database)
+
+    def _mend_datasets(self) -> None:
+        """The first release gave them sources that MLflow cannot load: a bare hash, or a run with no final slash."""
+        datasets = table("datasets", "dataset_uuid", "dataset_source")
+        inputs = table("inputs", "source_id", "destination_id")
+        source, dataset = datasets.c.dataset_source, datasets.c.dataset_uuid
+        unloadable = source.like('{"uri": "sha256:%') | source.like(f'{{"uri": "runs:/{"_" * 32}"}}')
+        query = sa.select(dataset, source, inputs.c.destination_id).where(unloadable, inputs.c.source_id == dataset)
+        with self.connected() as connection:
+            for dataset_id, stored, run_id in connection.execute(query).all():
+                scheme, _, name = json.loads(stored)["uri"].partition(":")
+                if scheme == "runs":
+                    uri = f"runs:{name}/"
+                elif copy := next(self.own_folder(run_id).glob(f"inputs/{name[:12]}-*"), None):
+                    uri = f"runs:/{run_id}/inputs/{copy.name}"
+                else:
+                    continue
+                mended = {"dataset_source": json.dumps({"uri": uri})}
+                connection.execute(sa.update(datasets).where(dataset == dataset_id).values(mended))
 
     def _relocate(self) -> None:
         marker = self._read_marker()
