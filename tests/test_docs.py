@@ -18,7 +18,7 @@ from rbdo.environment.site_file import load_site
 from scripts import write_reference
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 COARSE = ["geometry.can_length=20", "duration=100", "verification.max_simulations=48", "verification.max_corrections=4"]
 
 
@@ -78,7 +78,9 @@ def test_commands_exist_and_their_bundled_studies_are_valid(text, rbdo):
             assert experiments.runner.prepare(words[0], settings).study.name == words[0]
 
 
-@pytest.mark.parametrize("text", blocks("python", [ROOT / "docs" / "guide" / "python.md"]))
+@pytest.mark.parametrize(
+    "text", blocks("python", [ROOT / "docs" / "guide" / "python.md", ROOT / "docs" / "examples" / "index.md"])
+)
 @pytest.mark.slow
 def test_python_examples_run(text, workspace, capsys):
     exec(text, {})

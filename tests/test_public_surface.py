@@ -16,6 +16,7 @@ import typer.main
 import experiments
 from experiments.cli import app
 from experiments.study.file import bundled_studies
+from rbdo.settings import parameters_of
 from scripts.write_reference import keys_of, schemas
 
 LIST = Path(__file__).with_name("public_surface.txt")
@@ -58,17 +59,23 @@ def parameters(function):
 
 
 def test_python():
-    page, present = (Path(__file__).parents[1] / "docs" / "guide" / "python.md").read_text("utf-8"), []
+    page, present = (Path(__file__).parents[1] / "docs" / "reference" / "stability.md").read_text("utf-8"), []
     for module, names in re.findall(r"(?m)^\| `([a-z_.]+)` \| (.*?) \|", page):
         for name in re.findall(r"`([\w.]+)`", names):
             target = import_module(module)
             for part in name.split("."):
                 target = getattr(target, part)
             present.append(f"{module}.{name}")
-            if dataclasses.is_dataclass(target):
-                present += [f"{module}.{name}.{field.name}" for field in dataclasses.fields(target)]
-            if inspect.isfunction(target) or (inspect.isclass(target) and not issubclass(target, Exception)):
-                present += [f"{module}.{name}{each}" for each in parameters(target)]
+            assert target.__doc__, name
+            fields = [field.name for field in dataclasses.fields(target)] if dataclasses.is_dataclass(target) else []
+            members = [f".{field}" for field in fields]
+            is_error = inspect.isclass(target) and issubclass(target, Exception)
+            if callable(target) and not is_error:
+                members += parameters(target)
+            if module == "rbdo":  # a field that its docstring leaves out is not promised
+                hidden = set(fields) - set(parameters_of(target.__doc__))
+                members = [member for member in members if member.strip(".(=)0123456789:") not in hidden]
+            present += [f"{module}.{name}{member}" for member in members]
     holds("python", present)
 
 

@@ -19,6 +19,7 @@ from typing import Any, Self
 from experiments.campaigns.tasks import Result, Simulator, Task
 from experiments.campaigns.worker import kill_family, send
 from rbdo.errors import InputError
+from rbdo.threads import available_cores
 
 # Batches of what has finished since the last one.
 Finished = Generator[list[tuple[Task, Result]], None, None]
@@ -32,7 +33,7 @@ _LOST = (EOFError, OSError, ValueError, pickle.UnpicklingError)
 def usable_cores() -> int:
     if os.environ.get("RBDO_IN_WORKER"):  # the pool above has taken them all
         return 1
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return available_cores()
 
 
 @dataclass(frozen=True)

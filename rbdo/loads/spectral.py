@@ -6,7 +6,7 @@ the axial force, and lets the rotor damp each mode on its own; simulations measu
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from rbdo.loads.climate import Cases, LoadClimate
 from rbdo.structure.beam import Beam
 from rbdo.structure.modes import N_DRY_LOADS, Plane, reduce_planes
 
+_WAVES, _DRY = N_DRY_LOADS, slice(N_DRY_LOADS)  # columns of a transfer
 _SMOOTHING_DAMPING = 0.01  # added to the second mode's, so that its peak is wider than a step in frequency
 
 
@@ -55,6 +56,17 @@ class _Reduced:
         return replace(self, **{name: nominal(values) for name, values in vars(self).items()})
 
 
+class _Gradients(NamedTuple):
+    """Of one result for each output (the first axis), by the arrays of `_Reduced`."""
+
+    static: Array
+    modal: Array
+    participation: Array
+    eigenvalues: Array
+    damping: Array
+    top: Array
+
+
 class Spectra:
     """`moments` is (case, part, output, order). The parts are fore-aft, side-side and their covariance.
 
@@ -80,13 +92,13 @@ class Spectra:
         self._groups = []
         for index in np.unique(cases.rotor_class):
             rows, pair = np.flatnonzero(cases.rotor_class == index), [self._transfer(index, p) for p in range(2)]
-            first, second = (each.outputs[:, 3] for each in pair)
+            first, second = (each.outputs[:, _WAVES] for each in pair)
             waves = np.array([first * first.conj(), second * second.conj(), first * second.conj()]).real
             summed = (cases.waves[rows, None] * self.orders).reshape(-1, len(self.omega)) @ waves.reshape(
                 -1, len(self.omega)
             ).T
             moments = summed.reshape(len(rows), 2, 3, -1).transpose(0, 2, 3, 1) * self.headings[rows, :, None, None]
-            rotor = np.array([(each.outputs[:, :3] * each.loaded).real.sum(axis=1) for each in pair]) @ self.orders.T
+            rotor = np.array([(each.outputs[:, _DRY] * each.loaded).real.sum(axis=1) for each in pair]) @ self.orders.T
             moments[:, :2] += cases.rotor_scale[rows, None, None, None] * rotor
             self.moments[rows] = moments
             self._groups.append((index, rows, pair))
@@ -103,8 +115,10 @@ class Spectra:
         receptance = 1 / (eigenvalues - self.omega**2 + damped)
         amplitudes = ((receptance - 1 / eigenvalues)[:, None] * self.forces[which]).reshape(len(eigenvalues), -1)
         outputs = self.static + (plane.modal @ amplitudes.view(float)).view(complex).reshape(self.static.shape)
-        conjugate = outputs[:, :3].conj()
-        loaded: Any = sum(rotor.covariance[which][:, column] * conjugate[:, None, column] for column in range(3))
+        conjugate = outputs[:, _DRY].conj()
+        loaded: Any = sum(
+            rotor.covariance[which][:, column] * conjugate[:, None, column] for column in range(N_DRY_LOADS)
+        )
         return _Transfer(receptance, resistance, outputs, loaded)
 
     def lowest_damping(self) -> float:
@@ -140,33 +154,36 @@ class Spectra:
             )
         return result
 
-    def _pull_back(self, rows: Array, pair: Sequence[_Transfer], by_moments: Array) -> list[tuple[Array, ...]]:
+    def _pull_back(self, rows: Array, pair: Sequence[_Transfer], by_moments: Array) -> list[_Gradients]:
         by_rotor = np.tensordot(self.cases.rotor_scale[rows], by_moments[:, :2], 1) @ self.orders
         by_waves = np.tensordot(by_moments * self.headings[rows, :, None, None], self.cases.waves[rows], (0, 0))
         by_waves = (by_waves * self.orders).sum(axis=2)
-        results: list[tuple[Array, ...]] = []
+        results = []
         for which, (plane, transfer) in enumerate(zip(self.planes, pair, strict=True)):
             dry = 2 * by_rotor[which][:, None] * transfer.loaded
-            wet = (2 * by_waves[which] * transfer.outputs[:, 3] + by_waves[2] * pair[1 - which].outputs[:, 3]).conj()
+            wet = (
+                2 * by_waves[which] * transfer.outputs[:, _WAVES] + by_waves[2] * pair[1 - which].outputs[:, _WAVES]
+            ).conj()
             modal, dynamic = plane.modal, transfer.receptance - 1 / plane.eigenvalues[:, None]
             static = wet.real @ self.wave_loads.T
             static[:, :N_DRY_LOADS] = dry.real.sum(axis=2)
             participation = (wet[:, None] * dynamic).real @ self.wave_loads.T
             participation[..., :N_DRY_LOADS] = (dry @ dynamic.T).real.mT
             by_dynamic = (plane.participation[:, :N_DRY_LOADS] @ dry.view(float)).view(complex)
-            by_dynamic += wet[:, None] * self.forces[which][:, 3]
+            by_dynamic += wet[:, None] * self.forces[which][:, _WAVES]
             # By the receptance's denominator, in which the eigenvalue, the damping and the rotor all stand.
             slopes = np.array([np.ones_like(dynamic), 1j * self.omega + 0 * dynamic, *transfer.resistance])
             factors = np.concatenate([-slopes * transfer.receptance**2, [dynamic, slopes[0]]]).transpose(1, 2, 0)
             sums = (by_dynamic.swapaxes(0, 1) @ factors).real.transpose(2, 1, 0)
+            by_denominator, by_damping, *by_top, by_modal, by_static_part = sums
             results.append(
-                (
-                    static,
-                    sums[4],
-                    participation * modal[..., None],
-                    modal * (sums[0] + sums[5] / plane.eigenvalues**2),
-                    modal * sums[1],
-                    (modal * sums[2:4]).swapaxes(0, 1),
+                _Gradients(
+                    static=static,
+                    modal=by_modal,
+                    participation=participation * modal[..., None],
+                    eigenvalues=modal * (by_denominator + by_static_part / plane.eigenvalues**2),
+                    damping=modal * by_damping,
+                    top=(modal * np.array(by_top)).swapaxes(0, 1),
                 )
             )
         return results

@@ -1,6 +1,6 @@
 """The geometry of a tower and pile: cans from the toe up."""
 
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
@@ -66,6 +66,7 @@ class Monopile:
     length: Array
     diameter: Array
     thickness: Array
+    _: KW_ONLY
     water_depth: float = 20.0
     steel: Steel = Steel()
     taper: Array | None = None

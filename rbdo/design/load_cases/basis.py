@@ -11,7 +11,7 @@ from rbdo.optimization.factorized import FactorizedSettings
 from rbdo.settings import Checked, Fraction, Positive, Range, positive, whole_seconds, within
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Bounds(Checked):
     """The sizes that the search may choose.
 
@@ -26,7 +26,7 @@ class Bounds(Checked):
     max_diameter_over_thickness: Annotated[float, within(2)] | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Fatigue(Checked):
     """Miner's sum at both ends of each element.
 
@@ -44,7 +44,7 @@ class Fatigue(Checked):
     points: Annotated[int, within(4, 72)] = 12
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Ultimate(Checked):
     """The largest moment, against the bending resistance of NORSOK N-004.
 
@@ -58,7 +58,7 @@ class Ultimate(Checked):
     envelope_sharpness: Annotated[float, within(10, 10_000)] = 200.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Verification(Checked):
     """The check of the optimum by sampling.
 
@@ -74,7 +74,7 @@ class Verification(Checked):
     max_corrections: Annotated[int, within(0)] = 2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Solver(Checked):
     """The limits of the search.
 
@@ -94,7 +94,7 @@ def _some_damping(damping: float) -> float:
     return damping
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class LoadCaseBasis(Checked):
     """All settings of a sizing on load cases.
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from rbdo.design.load_cases.limit_states import LIMIT_STATES
 from rbdo.environment.waves import Sea
 from rbdo.environment.wind import Wind
 from rbdo.loads.loading import Excitation, body_loads, close_with_bridge, close_with_lead_in, in_plane_loads
@@ -15,7 +16,10 @@ from rbdo.settings import Checked, Fraction
 from rbdo.turbine.imported import ImportedLoads
 from rbdo.turbine.rotor import N_TRANSIENT, TIME_STEP, RotorState, run_rotor
 
-LimitState = Literal["fatigue", "ultimate"]
+if TYPE_CHECKING:
+    LimitState = str
+else:
+    LimitState = Literal[*LIMIT_STATES]
 
 
 @dataclass(frozen=True)

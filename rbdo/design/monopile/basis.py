@@ -17,7 +17,7 @@ Factor = Annotated[float, within(0.5, 20)]
 USUAL_OUTFITTING, USUAL_TRANSITION_PIECE = 1.07, 100e3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Waves(Hydrodynamics):
     """How waves become loads on a site, by Morison's equation (DNV-RP-C205).
 
@@ -36,7 +36,7 @@ class Waves(Hydrodynamics):
     diffraction: bool = True
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Geometry(Checked):
     """The layout of a tower and pile, and what they carry besides their walls. The defaults are assumed.
 
@@ -73,7 +73,7 @@ class Geometry(Checked):
             self.refuse("splash_zone", "must run from below to above mean sea level, such as [-3, 5].")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Bounds(Checked):
     """The sizes that a search may choose, and the deterministic limits of a design. The defaults are assumed.
 
@@ -103,7 +103,7 @@ class Bounds(Checked):
     frequency: Range | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Fatigue(Checked):
     """The fatigue of the welds between cans, on the S-N curves of DNV-RP-C203.
 
@@ -127,7 +127,7 @@ class Fatigue(Checked):
     cases: Annotated[int, within(50, 8000)] = 600
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Ultimate(Checked):
     """The steel's strength, and the conditions of the extreme loads, after IEC 61400-3.
 
@@ -145,7 +145,7 @@ class Ultimate(Checked):
     yaw_error_deg: Annotated[float, within(-15, 15, "degrees")] = 8.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class PartialFactors(Checked):
     """Those of the design that is set beside the probabilistic one.
 
@@ -170,7 +170,7 @@ class PartialFactors(Checked):
     fatigue: Factor = 3.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Verification(Checked):
     """The check of a design on fresh simulations.
 
@@ -186,7 +186,7 @@ class Verification(Checked):
     max_corrections: Annotated[int, within(0, 20)] = 2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Solver(Checked):
     """The limits of the search, which is SLSQP in rounds.
 
@@ -200,7 +200,7 @@ class Solver(Checked):
     max_rounds: Annotated[int, within(1)] = 10
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class DesignBasis(Checked):
     """All settings of `size` and `assess`, which take them as keyword arguments.
 

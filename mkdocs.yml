@@ -1,0 +1,57 @@
+site_name: wind-rbdo
+site_dir: build/manual
+theme:
+  name: mkdocs
+  highlightjs: false  # it would come from the internet
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            extensions: [scripts/docstrings.py]
+            heading_level: 3
+            members: false
+            separate_signature: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+nav:
+  - index.md
+  - Guide:
+      - guide/first-study.md
+      - guide/usage.md
+      - guide/python.md
+      - guide/monopile.md
+      - guide/sites.md
+      - guide/load-cases.md
+      - guide/campaigns.md
+      - guide/surrogates.md
+      - guide/reliability.md
+      - guide/time-dependent.md
+      - guide/probwind.md
+      - guide/audit.md
+      - guide/teams.md
+      - guide/upgrading.md
+  - Examples: examples/index.md
+  - Theory:
+      - theory/monopile.md
+      - theory/simulator.md
+      - theory/load-cases.md
+      - theory/sites.md
+  - Reference:
+      - reference/study-keys.md
+      - reference/api.md
+      - reference/stability.md
+      - reference/architecture.md
+  - Validation:
+      - validation/monopile.md
+      - validation/simulator.md
+      - validation/load-cases.md
+      - validation/sites.md
+      - validation/benchmarks.md
