@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import logsumexp, ndtri, ndtri_exp, softmax
 
 from rbdo.arrays import Array
-from rbdo.optimization.nlp import Differentiable, Optimum, minimize
+from rbdo.optimization.nlp import FEASIBLE, Differentiable, Optimum, minimize
 from rbdo.optimization.time_dependent.problem import Columns, TimeDependentProblem
 from rbdo.probability.designs import unit_design
 from rbdo.probability.distributions import Distribution
@@ -19,6 +19,7 @@ Respond = Callable[[Columns], Mapping[str, Array]]  # the simulator, or its surr
 
 NEGLIGIBLE = np.log(1e-3)  # of a probability over its target
 _STEP = 1e-4  # of finite differences, as a share of a design variable's range
+_MOST_RESCALINGS = 4
 
 
 @dataclass(frozen=True)
@@ -137,9 +138,24 @@ def _by_differences(function: Callable[[Array], Any], top: Array) -> Differentia
     return evaluate
 
 
+def broken_limits(problem: TimeDependentProblem, design: Array) -> dict[int, float]:
+    """The deterministic constraints that a design breaks, by their index, each with the size that it has there.
+
+    A constraint's slope at the design says what is small. Its spread over all designs can dwarf a real violation.
+    """
+    (lower, upper), broken = problem.bounds, {}
+    steps = _STEP * (upper - lower) * np.where(design > (lower + upper) / 2, -1, 1)
+    for index, limit in enumerate(problem.deterministic_constraints):
+        value, *moved = problem.evaluate(limit, np.vstack([design, design + np.diag(steps)]))
+        slope = float(np.linalg.norm(np.nan_to_num(moved - value))) / _STEP
+        if not value >= -FEASIBLE * slope:
+            broken[index] = slope or float(np.nan_to_num(-value, nan=1.0))
+    return broken
+
+
 def cheapest(problem: TimeDependentProblem, log_pf: Callable[[Array], Array], start: Array) -> Optimum:
     """By SLSQP, with each margin as β less its target. `cost` is in its own units."""
-    (lower, upper), targets = problem.bounds, -ndtri(problem.targets)
+    (lower, upper), targets, limits = problem.bounds, -ndtri(problem.targets), problem.deterministic_constraints
     width = np.where(upper > lower, upper - lower, 1.0)
     top = (upper - lower) / width
     probes = lower + (upper - lower) * unit_design("sobol", 16, len(lower), np.random.default_rng(0))
@@ -150,13 +166,18 @@ def cheapest(problem: TimeDependentProblem, log_pf: Callable[[Array], Array], st
     def at(function: Model, unit: Array) -> float:
         return problem.evaluate(function, (lower + width * unit)[None]).item()
 
-    cost_scale, limits = spread(problem.cost), [(limit, spread(limit)) for limit in problem.deterministic_constraints]
+    cost_scale, scales = spread(problem.cost), {index: spread(limit) for index, limit in enumerate(limits)}
 
     def margins(unit: Array) -> Array:
         past_even = np.maximum(log_pf(lower + width * unit), -1e8) - np.log(0.5)
         beta = -ndtri_exp(np.minimum(past_even, 0) + np.log(0.5)) - 1.25 * np.maximum(past_even, 0)
-        return np.r_[np.arcsinh((beta - targets) / 2), [at(limit, unit) / scale for limit, scale in limits]]
+        return np.r_[np.arcsinh((beta - targets) / 2), [at(limits[i], unit) / scale for i, scale in scales.items()]]
 
-    cost, first = _by_differences(lambda unit: at(problem.cost, unit) / cost_scale, top), (start - lower) / width
-    best = minimize(cost, _by_differences(margins, top), first, 0 * top, top, max_iterations=60, tolerance=1e-5)
-    return replace(best, design=np.clip(lower + width * best.design, lower, upper), cost=best.cost * cost_scale)
+    cost, unit = _by_differences(lambda unit: at(problem.cost, unit) / cost_scale, top), (start - lower) / width
+    for _ in range(_MOST_RESCALINGS):
+        best = minimize(cost, _by_differences(margins, top), unit, 0 * top, top, max_iterations=60, tolerance=1e-5)
+        unit, design = best.design, np.clip(lower + width * best.design, lower, upper)
+        if not (best.feasible and (broken := broken_limits(problem, design))):
+            break
+        scales |= broken
+    return replace(best, design=design, cost=best.cost * cost_scale)

@@ -11,7 +11,15 @@ from rbdo.optimization.nlp import FEASIBLE, Optimum
 from rbdo.optimization.problem import DesignProblem, DesignVariable
 from rbdo.optimization.solve import search_optimum
 from rbdo.optimization.time_dependent.ak_eco import AkEco, Cycle, Settings
-from rbdo.optimization.time_dependent.expectation import NEGLIGIBLE, Case, Samples, cheapest, dimension_of, refocused
+from rbdo.optimization.time_dependent.expectation import (
+    NEGLIGIBLE,
+    Case,
+    Samples,
+    broken_limits,
+    cheapest,
+    dimension_of,
+    refocused,
+)
 from rbdo.optimization.time_dependent.moments import MomentSurrogate, stacked
 from rbdo.optimization.time_dependent.problem import Calls, Columns, MomentSimulator, TimeDependentProblem
 from rbdo.probability.distributions import Weibull
@@ -179,9 +187,14 @@ def verify(
 
 
 def _failure(problem: TimeDependentProblem, optimum: Optimum, settled: bool, verified: Verified) -> str | None:
-    names = [*problem.constraints, *(f"deterministic_constraints[{i}]" for i in range(len(optimum.margins)))]
-    if not optimum.feasible:
-        failing = ", ".join(name for name, margin in zip(names, optimum.margins, strict=False) if margin < -FEASIBLE)
+    names, broken = list(problem.constraints), broken_limits(problem, optimum.design)
+    if broken or not optimum.feasible:
+        all_names = [
+            *names,
+            *(f"deterministic_constraints[{i}]" for i in range(len(problem.deterministic_constraints))),
+        ]
+        short = {*np.flatnonzero(optimum.margins < -FEASIBLE), *(len(names) + index for index in broken)}
+        failing = ", ".join(name for index, name in enumerate(all_names) if index in short)
         remedy = "Widen the bounds, or raise target_pf."
         return f"No feasible design was found within the bounds. The best fails {failing}. {remedy}"
     if not (settled and optimum.converged):
