@@ -69,11 +69,13 @@ class Case:
     def columns(self) -> Columns:
         return self.problem.crossed(self.values, len(self))
 
-    def log_terms(self, index: int, outputs: Mapping[str, Array]) -> Array:
-        """What each state adds towards a constraint's failure (sample, state), at the threshold's mean."""
+    def terms(self, index: int, outputs: Mapping[str, Array]) -> Array:
+        """What each state adds (sample, state): to an integral, or to the log of an extreme's hazard."""
         constraint = list(self.problem.constraints.values())[index]
         values = self.problem.with_outputs(self.values, outputs, len(self))
-        return constraint.log_terms(values, self.problem.seconds, self.thresholds[index].mean)
+        if isinstance(constraint, Extreme):
+            return constraint.log_terms(values, self.problem.seconds, self.thresholds[index].mean)
+        return np.atleast_2d(constraint.terms(values, self.problem.seconds))
 
     def conditional(self, index: int, outputs: Mapping[str, Array]) -> Array:
         """The log probability that a constraint fails, given each sample."""
@@ -93,15 +95,19 @@ class Case:
 
     def log_pf(self, respond: Respond) -> Array:
         """Where failure is all but certain it rises past zero, so that a search still finds the way out."""
-        outputs, problem, depths = respond(self.columns), self.problem, []
-        values = problem.with_outputs(self.values, outputs, len(self))
-        for constraint, threshold in zip(problem.constraints.values(), self.thresholds, strict=True):
-            total = logsumexp(constraint.log_terms(values, problem.seconds, threshold.mean), axis=1)
-            depths.append(total if isinstance(constraint, Extreme) else total - np.log(abs(threshold.mean) + 1e-300))
-        return self.average(self.conditionals(outputs)) + np.array([self.past_failure(depth) for depth in depths])
+        outputs = respond(self.columns)
+        past = [self.past_failure(index, self.terms(index, outputs)) for index in range(len(self.thresholds))]
+        return self.average(self.conditionals(outputs)) + np.array(past)
 
-    def past_failure(self, depths: Array) -> float:
-        return float(np.log1p((np.maximum(depths, 0) * np.exp(self.samples.log_weights)).sum()))
+    def past_failure(self, index: int, terms: Array) -> float:
+        """Grows with how far the samples pass a constraint's mean threshold."""
+        mean, std = self.thresholds[index].mean, self.thresholds[index].std
+        if isinstance(list(self.problem.constraints.values())[index], Extreme):
+            depths = np.maximum(logsumexp(terms, axis=1), 0)
+        else:
+            scale = np.clip(abs(mean), std / 2, 100 * std) or abs(mean) or 1.0  # the mean may be 0, or all offset
+            depths = np.log1p(np.maximum(terms.sum(axis=1) - mean, 0) / scale)
+        return float(np.log1p((depths * np.exp(self.samples.log_weights)).sum()))
 
 
 def dimension_of(problem: TimeDependentProblem) -> int:

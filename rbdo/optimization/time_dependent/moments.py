@@ -56,7 +56,8 @@ class MomentSurrogate:
                     )
                 modelled = column / self.outputs[self._base[name]] if name in self._base else column
                 modelled = np.log(modelled) if name in self._logged else modelled
-                self.processes[name].set_params(noise=1e-4 * float(modelled.std()) + 1e-12).fit(points, modelled)
+                floor = 1e-12 if name in self._logged else 1e-12 * min(np.abs(modelled).max(), 1)
+                self.processes[name].set_params(noise=1e-4 * float(modelled.std()) + floor).fit(points, modelled)
 
     def _restored(self, latent: Mapping[str, Array]) -> Columns:
         plain = {**latent} | {name: np.exp(np.clip(latent[name], -300, 300)) for name in self._logged}
@@ -99,7 +100,7 @@ class MomentSurrogate:
                 worse[name] = (constraint.sign if name.endswith("_mean") else 1) * deviations[name]
             else:
                 nudged = self._restored({**means, name: means[name] + 0.01 * deviations[name]})
-                change = case.log_terms(index, nudged) - case.log_terms(index, self._restored(means))
+                change = case.terms(index, nudged) - case.terms(index, self._restored(means))
                 worse[name] = np.sign(change).ravel() * deviations[name]
         shifted = ({name: means[name] + side * shift for name, shift in worse.items()} for side in (-BOUND, BOUND))
         return [self._restored(means | latent) for latent in shifted]
@@ -110,15 +111,18 @@ class MomentSurrogate:
         columns, density = case.columns, -(case.samples.points**2).sum(axis=1) / 2
         means, deviations = self._latent(columns, with_variance=True)
         central, bounds, points = self._restored(means), [], []
-        for index in range(len(self.problem.constraints)):
+        for index, constraint in enumerate(self.problem.constraints.values()):
             best, worst = self._extremes(case, index, means, deviations)
             conditionals = np.array([case.conditional(index, outputs) for outputs in (best, central, worst)])
             bounds.append(np.sort(case.average(conditionals)))
             # Eqs. 54 and 56, with a sample's doubt shared among its states by what each adds to the sum.
             low, _, high = conditionals
             doubt = density + high + np.log(-np.expm1(np.minimum(low - high, -1e-9)))
-            top, bottom = case.log_terms(index, worst), case.log_terms(index, best)
-            shares = softmax(top, axis=1) * -np.expm1(np.minimum(bottom - top, -1e-12))
+            top, bottom = case.terms(index, worst), case.terms(index, best)
+            if isinstance(constraint, Extreme):
+                shares = softmax(top, axis=1) * -np.expm1(np.minimum(bottom - top, -1e-12))
+            else:
+                shares = np.abs(top - bottom) + 1e-300
             row = int(np.argmax(doubt[:, None] + np.log(shares / shares.sum(axis=1, keepdims=True) + 1e-300)))
             points.append({key: column[[row]] for key, column in columns.items()})
         return np.array(bounds).T, points

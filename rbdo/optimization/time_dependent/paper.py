@@ -79,12 +79,9 @@ class ConstraintSurrogate:
         log_pfs = []
         for index, rows in enumerate(self._kept):
             case, _, mean, _ = self._predicted(design, index, rows, False)
-            total = self._terms(index, mean).sum(axis=1)
-            if isinstance(self.constraints[index], Extreme):
-                depths = logsumexp(mean, axis=1)
-            else:
-                depths = np.log(np.maximum(total, 1e-300)) - np.log(abs(case.thresholds[index].mean) + 1e-300)
-            log_pfs.append(self._log_average(case, index, total) + case.past_failure(depths))
+            terms = self._terms(index, mean)
+            past = case.past_failure(index, mean if isinstance(self.constraints[index], Extreme) else terms)
+            log_pfs.append(self._log_average(case, index, terms.sum(axis=1)) + past)
         return np.array(log_pfs)
 
     def _log_average(self, case: Case, index: int, total: Array) -> float:
@@ -99,7 +96,7 @@ class ConstraintSurrogate:
             case, points, mean, deviation = self._predicted(design, index, rows, True)
             low, central, high = (self._terms(index, mean + side * BOUND * deviation) for side in (-1, 0, 1))
             bounds.append([self._log_average(case, index, terms.sum(axis=1)) for terms in (low, central, high)])
-            others = np.maximum(central.sum(axis=1, keepdims=True) - central, 0)
+            others = central.sum(axis=1, keepdims=True) - central
             doubt = self._failing(case, index, others + high) - self._failing(case, index, others + low)
             row = int(np.argmax(self._density(design, index, rows)[:, None] * doubt))
             chosen.append(dict(zip([*case.columns, f"threshold {index}"], points[row, :, None], strict=True)))

@@ -22,17 +22,18 @@ from rbdo.optimization.time_dependent.expectation import (
 )
 from rbdo.optimization.time_dependent.moments import MomentSurrogate, stacked
 from rbdo.optimization.time_dependent.problem import Calls, Columns, MomentSimulator, TimeDependentProblem
-from rbdo.probability.distributions import Weibull
+from rbdo.probability.designs import unit_design
+from rbdo.probability.distributions import Normal, Weibull
 from rbdo.probability.joint import Values
 from rbdo.progress import Callback, Step, silent
 from rbdo.reliability.index import ALLOWED_SHORTFALL, beta_of
-from rbdo.reliability.processes import Extreme
+from rbdo.reliability.processes import Extreme, Integral
 
 Method = Literal["ak_eco", "monte_carlo", "sampling", "ria", "pma", "sora", "sla", "factorized"]
 
 FEWEST_CYCLES = 30  # in one stay in a state, for the limit theorems
 TARGET_COV = 0.02
-_BATCH, _MOST_BATCHES = 8, 64
+_BATCH, _MOST_BATCHES, _N_PROBES = 8, 64, 8
 _EPSILON = "epsilon "  # of eq. 41; with its space, no variable of the user's has this name
 
 
@@ -110,10 +111,10 @@ class _Margin:
             if len(self.known) > 64:
                 del self.known[next(iter(self.known))]
         shaped, threshold = problem.with_outputs(values, outputs, n), np.broadcast_to(values[self.threshold], n)
+        if not isinstance(self.constraint, Extreme):
+            return threshold - self.constraint.terms(shaped, problem.seconds).sum(axis=-1)
         total = logsumexp(self.constraint.log_terms(shaped, problem.seconds, threshold[:, None]), axis=1)
-        if isinstance(self.constraint, Extreme):
-            return np.arcsinh((np.log(np.maximum(values[_EPSILON], 1e-300)) - total) / 30)
-        return threshold - np.exp(total)
+        return np.arcsinh((np.log(np.maximum(values[_EPSILON], 1e-300)) - total) / 30)
 
 
 def as_design_problem(problem: TimeDependentProblem, calls: Calls) -> DesignProblem:
@@ -125,6 +126,32 @@ def as_design_problem(problem: TimeDependentProblem, calls: Calls) -> DesignProb
     targets = dict(zip(problem.constraints, map(beta_of, problem.targets), strict=True))
     others = problem.deterministic_constraints
     return DesignProblem(problem.cost, problem.design, variables, margins, targets, others, problem.correlation)
+
+
+def _smoothed(problem: TimeDependentProblem, calls: Calls) -> TimeDependentProblem:
+    """With some scatter on each fixed threshold of an integral, so that its pf has a slope in the design.
+
+    The scatter is 1% of the threshold's height above the least of a few integrals, which no offset changes.
+    """
+    thresholds = zip(problem.constraints.items(), problem.thresholds(problem.joint(problem.start)), strict=True)
+    with_design = {*problem.design, *(name for name, value in problem.variables.items() if getattr(value, "given", ()))}
+    fixed = {
+        name: (constraint, threshold.mean)
+        for (name, constraint), threshold in thresholds
+        if isinstance(constraint, Integral) and not threshold.std and str(constraint.threshold) not in with_design
+    }
+    if not fixed:
+        return problem
+    (lower, upper), constraints = problem.bounds, dict(problem.constraints)
+    designs = lower + (upper - lower) * unit_design("sobol", _N_PROBES, len(lower), np.random.default_rng(0))
+    medians = [joint.from_standard(np.zeros((1, joint.dimension))) for joint in map(problem.joint, designs)]
+    values = {name: np.hstack([median[name] for median in medians]) for name in medians[0]}
+    columns = problem.crossed(values, _N_PROBES, np.arange(_N_PROBES) % len(problem.probabilities))
+    values |= columns | calls(columns)
+    for name, (constraint, level) in fixed.items():
+        if (height := level - problem.duration * np.min(constraint.rate(values))) > 0:
+            constraints[name] = replace(constraint, threshold=Normal(level, 0.01 * height))
+    return replace(problem, constraints=constraints)
 
 
 def _guide(problem: TimeDependentProblem, design: Array, calls: Calls, rng: np.random.Generator) -> MomentSurrogate:
@@ -170,7 +197,9 @@ def verify(
         terms = np.exp(drawn.conditionals(outputs) + weights)
         batches.append(terms.sum(axis=1))
         for index, constraint in enumerate(constraints):
-            shares[index] += terms[index] @ softmax(drawn.log_terms(index, outputs), axis=1)
+            by_state = drawn.terms(index, outputs)
+            log_shares = by_state if isinstance(constraint, Extreme) else np.log(np.abs(by_state) + 1e-300)
+            shares[index] += terms[index] @ softmax(log_shares, axis=1)
             if isinstance(constraint, Extreme):
                 values = problem.with_outputs(drawn.values, outputs, batch)
                 cycles[constraint.process] = constraint.cycles(values, np.ones(1)).mean(axis=0)
@@ -245,7 +274,7 @@ def solve(
 ) -> Solution:
     """`state_duration` is how long a state lasts at a stretch. `monte_carlo` is the paper's reference method."""
     rng, calls, checks = np.random.default_rng(rng), Calls(problem, simulator), Calls(problem, simulator)
-    learner, settled = None, True
+    exact, problem, learner, settled = problem, _smoothed(problem, calls), None, True
     if method == "ak_eco":
         learner = AkEco(problem, calls, settings, rng, callback)
         optimum, settled = learner.solve()
@@ -253,7 +282,7 @@ def solve(
         samples = Samples.plain(settings.samples or round(3 / problem.targets.min()), dimension_of(problem), rng)
         optimum = cheapest(problem, lambda design: Case.at(problem, design, samples).log_pf(calls), problem.start)
     else:
-        optimum = search_optimum(as_design_problem(problem, calls), method, rng=rng, callback=callback)
+        optimum = search_optimum(as_design_problem(exact, calls), method, rng=rng, callback=callback)
     if learner and isinstance(learner.surrogate, MomentSurrogate):
         guide = learner.surrogate
     else:

@@ -10,7 +10,7 @@ from rbdo.optimization.time_dependent.ak_eco import Settings
 from rbdo.optimization.time_dependent.problem import TimeDependentProblem
 from rbdo.optimization.time_dependent.solve import solve
 from rbdo.probability.distributions import Normal
-from rbdo.reliability.processes import Integral
+from rbdo.reliability.processes import Extreme, Integral
 
 # The integral is exp(x / 5) / (a b), and must stay below 0.5. The cost a + 2 b is least where a = 2 b.
 NEEDED_PRODUCT = np.exp(norm.isf(1e-3) / 5) / 0.5
@@ -54,3 +54,38 @@ def test_a_steep_deterministic_limit_is_never_broken_in_silence(method):
 def test_a_deterministic_limit_that_no_design_keeps_is_a_failure(method):
     solution = solve_wear(method, limits=[lambda v: -1 - np.exp(8 * v["a"])])
     assert "deterministic_constraints[0]" in solution.failure
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"offset": -9.0},
+        {"scale": 1e-15, "cost_scale": 1e-12},
+        *(pytest.param({"offset": offset}, marks=pytest.mark.slow) for offset in (100.0, -0.5)),
+    ],
+    ids=str,
+)
+def test_no_offset_or_scale_changes_an_integrals_optimum(method, change):
+    solution = solve_wear(method, **change)
+    a, b = solution.design.values()
+    assert not solution.failure and a + 2 * b == approx(np.sqrt(8 * NEEDED_PRODUCT), rel=0.015)
+    assert solution.verified.pf == approx([norm.sf(5 * np.log(0.5 * a * b))], rel=0.1)
+
+
+@pytest.mark.parametrize("method", ["ak_eco", pytest.param("monte_carlo", marks=pytest.mark.slow)])
+def test_a_large_constant_in_the_cost_changes_no_optimum(method):
+    assert solve_wear(method, cost_offset=1e7).cost - 1e7 == approx(np.sqrt(8 * NEEDED_PRODUCT), rel=0.015)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_no_offset_or_scale_changes_an_extremes_optimum(method):
+    def design(offset, scale):
+        def moments(columns):
+            variance = (scale * response(columns)) ** 2
+            return {"y_m0": variance, "y_m2": variance, "y_mean": scale * (offset + 1 / columns["a"])}
+
+        problem = problem_with(Extreme("y", scale * (3 + offset)), duration=3600.0)
+        return solve(problem, moments, method, Settings(max_calls=60), target_cov=0.1).design
+
+    assert design(offset=1e3, scale=1e-14) == approx(design(offset=0.0, scale=1.0), rel=2e-3)
