@@ -252,7 +252,7 @@ class FactorCalibration(Checked):
         caveats = [
             f"{name}: the factor lies on a bound of the search, and does not meet the target. Check its variables."
             for name, row in figures.items()
-            if not 1.01 * FACTOR_RANGE[0] < row["factor"] * self.situations[name].other_factor < 0.99 * FACTOR_RANGE[1]
+            if not abs(self.beta(name, row["factor"]) - self.target_beta) < 0.01
         ]
         if lowest < self.target_beta - 0.3:
             caveats.append(

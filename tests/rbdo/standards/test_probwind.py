@@ -1,22 +1,25 @@
 """Published values are ProbWind's. Recomputed ones come from an independent quadrature of its equations."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 from scipy import integrate, stats
 
-from rbdo.environment.gusts import Gust, annual_maximum_gust, extreme_gust
+from rbdo.environment.gusts import Gust, annual_maximum_gust, extreme_gust, iec_gust
 from rbdo.environment.turbulence import turbulence_distribution
 from rbdo.errors import InputError
 from rbdo.probability.distributions import Constant, Lognormal
 from rbdo.probability.joint import JointModel, Parametric
 from rbdo.reliability.analysis import analyse
 from rbdo.reliability.over_time import correlated_years, failures_in_years
-from rbdo.standards.factors import Situation, calibrate
+from rbdo.standards.factors import FactorCalibration, Situation, calibrate
 from rbdo.standards.fragility import Fragility, PowerLaw, fit_fragility
-from rbdo.standards.targets import SeismicSite, failure_by_year, target_with_reconstruction
+from rbdo.standards.grid_loss import GridLossSettings, GustSettings, analyse_grid_loss, analyse_gusts
+from rbdo.standards.propagation import PropagationSettings, propagate
+from rbdo.standards.targets import Economy, SeismicSite, failure_by_year, target_with_reconstruction
 
 
 def test_gusts_match_table_3_1():
@@ -82,3 +85,43 @@ def test_a_calibrated_factor_gives_its_target_in_a_reliability_analysis():
     situation = Situation(lambda v: v["R"], lambda v: v["X"] * v["Q"], joint, {"R": 0.05, "Q": 0.98}, ["Q"])
     z = calibrate([situation], 3.7) * situation.unit_design
     assert analyse(lambda v: z * v["R"] - v["X"] * v["Q"], joint, "sorm").beta == approx(3.7, abs=0.02)
+
+
+def test_a_lifetime_target_beyond_the_search_gets_a_caveat():
+    # Over 500 independent years this load needs over 2.5 times the factor of one year, where the search ends.
+    joint = JointModel({"R": Lognormal(1, 0.05), "Q": Lognormal(1, 2.0)})
+    situation = Situation(lambda v: v["R"], lambda v: v["Q"], joint, {"Q": 0.98}, years=500)
+    result = FactorCalibration({"storm": situation}, 2.0, "lifetime", Economy(years=500)).factors()
+    assert result.beta < 1.5 and "storm: the factor lies on a bound" in result.caveats[0]
+
+
+def campaign_of(load):
+    """In place of a simulator: `load` gives the tower base moment from the table of simulations."""
+
+    def campaign(cases, seeds, conditions, **options):
+        table = (
+            pd.DataFrame(cases).rename_axis("case").reset_index().merge(pd.Series(range(seeds), name="seed"), "cross")
+        )
+        return table.assign(tower_base_my_max=load(table), tower_base_my_min=0.0)
+
+    return campaign
+
+
+def test_grid_loss_takes_three_deviations_at_the_worst_wind_speed():
+    campaign = campaign_of(lambda table: 100 - abs(table["wind_speed"] - 11) + 2 * table["seed"])
+    metrics = analyse_grid_loss(GridLossSettings(seeds=3), campaign).metrics
+    assert metrics == approx({"characteristic_load": 108, "design_load": 1.35 * 108, "governing_wind_speed": 11})
+
+
+def test_a_load_in_proportion_to_the_gust_implies_the_ratio_of_the_factors():
+    response = analyse_gusts(GustSettings(), 11.4, campaign_of(lambda table: table["gust_size"])).response
+    assert response.implied_gust == approx(1.1 / 1.35 * iec_gust(11.4, 0.16))
+    assert extreme_gust(11.4, 0.16, response.implied_event_rate) == approx(response.implied_gust)
+
+
+def test_propagation_shares_the_variance_of_a_linear_load():
+    wind = stats.truncweibull_min(2, 3 * np.sqrt(np.pi) / 20, 25 * np.sqrt(np.pi) / 20, scale=20 / np.sqrt(np.pi))
+    campaign = campaign_of(lambda table: table["wind_speed"] + 60 * table["stiffness_factor"])
+    metrics = propagate(PropagationSettings(points=30, outputs=("tower_base_my_max",)), campaign).metrics
+    assert metrics["mean.tower_base_my_max"] == approx(wind.mean() + 60, rel=1e-3)
+    assert metrics["sobol_first.tower_base_my_max.stiffness"] == approx(9 / (9 + wind.var()), abs=0.01)
