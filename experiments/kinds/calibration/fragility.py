@@ -23,6 +23,9 @@ class FragilityJob(CalibrationJob):
         else:
             self.hazard = hazard_of(keys.annual_maximum.build())
         self.curve = self._fitted_curve() if keys.data else Fragility(keys.median, keys.log_std)
+        changed, source = keys.model_dump(exclude_defaults=True), "data" if keys.data else "median"
+        unused = [key for key in (["log_std"] if keys.data else ["intensity", "demand"]) if key in changed]
+        self.caveats = [*self.caveats, *(f"fragility.{key} has no effect with {source}." for key in unused)]
 
     def _fitted_curve(self) -> FittedFragility:
         keys, source = self.keys, self.keys.data

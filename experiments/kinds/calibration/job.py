@@ -38,6 +38,8 @@ class CalibrationJob(Job):
     def __init__(self, study: CalibrationStudy, origin: Origin) -> None:
         self.study, self.origin, self.keys = study, origin, getattr(study, study.analysis)
         self.prepare()
+        if study.site and study.analysis in ("gusts", "grid_loss", "turbulence", "propagation"):
+            self.caveats = [f"site only labels this run. The wind is that of the keys of [{study.analysis}]."]
 
     def prepare(self) -> None:
         """Read and check all that it needs."""

@@ -24,7 +24,7 @@ class InferenceJob(Job):
     study: InferenceStudy
 
     def __init__(self, study: InferenceStudy) -> None:
-        self.study, self.settings, self.caveats = study, study.settings(), []
+        self.study, self.settings, self.caveats = study, study.settings(), study.caveats()
         self.table = read_table(study.data, study.decimal_mark) if study.data else None
         self.priors = JointModel({name: variable.conditional() for name, variable in study.variables.items()})
         # The other methods are quick, and so show bad data before any run is made.

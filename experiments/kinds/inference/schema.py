@@ -31,6 +31,18 @@ _ONLY_FOR: dict[str, list[Method]] = {
     "censored": ["likelihood", "grid", "mcmc"],
     **{key: [method for method in _NEEDS if _NEEDS[method] == key] for key in _NEEDS.values()},
 }
+_OF_OBSERVATIONS = ["predictive", "likelihood", "grid", "mcmc", "model_error"]
+# Keys that only get a caveat with another method, since a sweep over methods may share them.
+_USED_BY = {
+    "data": _OF_OBSERVATIONS,
+    "observations": _OF_OBSERVATIONS,
+    "characteristic": [*_OF_OBSERVATIONS, "hierarchy"],
+    "distribution": ["predictive", "likelihood"],
+    "families": ["likelihood"],
+    "predict_at": ["grid", "mcmc"],
+    "steps": ["mcmc"],
+    "walkers": ["mcmc"],
+}
 
 
 class PriorKeys(Section):
@@ -130,6 +142,14 @@ class InferenceStudy(Study):
         has_closed_form = self.distribution in ("normal", "lognormal") and self.censored is None
         otherwise: Method = "predictive" if has_closed_form else "likelihood"
         return next((method for method, key in _NEEDS.items() if getattr(self, key)), otherwise)
+
+    def caveats(self) -> list[str]:
+        method, changed = self.resolved_method, self.model_dump(exclude_defaults=True)
+        unused = [key for key, methods in _USED_BY.items() if key in changed and method not in methods]
+        caveats = [f'{key} has no effect with method = "{method}".' for key in unused]
+        if self.known_std and self.prior and self.prior.std:
+            caveats.append("prior.std has no effect with known_std.")
+        return caveats
 
     def settings(self) -> Settings:
         return Settings(**{name: getattr(self, name) for name in vars(Settings())})

@@ -50,6 +50,7 @@ class UpdatingJob(Job):
     def __init__(self, study: InferenceStudy) -> None:
         assert study.crack is not None
         self.study, self.keys, self.weld = study, study.crack, study.crack.build()
+        self.caveats = study.caveats()
 
     def estimate(self) -> Estimate:
         return Estimate(f"{len(self.keys.events)} event(s) over {self.keys.years} years", 0, 10.0)

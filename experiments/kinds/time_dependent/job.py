@@ -20,6 +20,7 @@ from experiments.simulators.spectral import FloatingSimulator
 from experiments.study.schema import Origin
 from rbdo.constants import SECONDS_PER_YEAR
 from rbdo.errors import InputError
+from rbdo.optimization.time_dependent.ak_eco import Settings
 from rbdo.optimization.time_dependent.problem import Columns, TimeDependentProblem, describe
 from rbdo.optimization.time_dependent.solve import solve
 from rbdo.progress import Step
@@ -69,7 +70,14 @@ class TimeDependentJob(Job):
         simulator = build_simulator(study, self.problem, Path())
         self._fingerprint = simulator.fingerprint()
         study.check_scheduler()
-        self.caveats = mooring_caveats(simulator.potential) if isinstance(simulator, FloatingSimulator) else []
+        self.caveats = caveats = self.problem.caveats
+        if isinstance(simulator, FloatingSimulator):
+            caveats += mooring_caveats(simulator.potential)
+        if study.simulator.model and study.simulator.inputs:
+            caveats.append("simulator.inputs has no effect with a built-in model, which takes its inputs by name.")
+        used = Settings(samples=study.ak_eco.samples) if study.method == "monte_carlo" else Settings()
+        if study.method != "ak_eco" and study.ak_eco != used:
+            caveats.append(f'Keys of [ak_eco] have no effect with method = "{study.method}".')
 
     def fingerprint(self) -> Any:
         return self._fingerprint

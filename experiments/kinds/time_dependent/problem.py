@@ -17,7 +17,7 @@ from experiments.simulators.spectral import FloatingSimulator, OscillatorSimulat
 from rbdo.arrays import Array
 from rbdo.environment.sea_states import sea_states
 from rbdo.errors import InputError, suggest
-from rbdo.formats.tables import read_table
+from rbdo.formats.tables import Table, read_table
 from rbdo.optimization.problem import DesignVariable
 from rbdo.optimization.time_dependent.problem import TimeDependentProblem, formula_at, threshold_variables
 from rbdo.reliability.processes import Constraint, Extreme, Integral
@@ -29,6 +29,19 @@ _MODEL_INPUTS = {
     "oscillator": inspect.signature(oscillator_moments).parameters,
     "oc4-semi": inspect.signature(MooringCase).parameters,
 }
+_QUANTITIES = {"hs": "length", "tp": "time", "correlation_time": "time", "wind_speed": "speed"}
+_QUANTITIES |= {"wave_heading_deg": "angle", "probability": "fraction"}
+
+
+def _state_columns(table: Table, in_si: bool) -> dict[str, Array]:
+    """A built-in model takes SI units. A user's simulator gets each column as it is written."""
+    columns = {}
+    for name, header in zip(map(str.lower, table.names), table.headers, strict=True):
+        if name in columns:
+            raise InputError(f"{table.path}: two columns are named {name}, apart from units and case. Rename one.")
+        convert = in_si and name in _QUANTITIES
+        columns[name] = table.si_numbers(header, _QUANTITIES[name]) if convert else table.numbers(header)
+    return columns
 
 
 def _states(study: TimeDependentStudy) -> tuple[dict[str, Array], Array]:
@@ -38,10 +51,7 @@ def _states(study: TimeDependentStudy) -> tuple[dict[str, Array], Array]:
             raise InputError("states is a number of sea states, which needs a site. Give one, or list the states.")
         return sea_states(study.site.model, study.states, Platform.hub_height)
     if isinstance(study.states, Path):
-        table = read_table(study.states, study.decimal_mark)
-        columns = {name.lower(): table.numbers(header) for name, header in zip(table.names, table.headers, strict=True)}
-        if len(columns) < len(table.headers):
-            raise InputError(f"{table.path} has columns that differ only in their unit or letter case. Rename one.")
+        columns = _state_columns(read_table(study.states, study.decimal_mark), in_si=bool(study.simulator.model))
     else:
         columns = {name: np.array(values, float) for name, values in study.states.items()}
     if "probability" not in columns:

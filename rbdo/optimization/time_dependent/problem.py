@@ -129,6 +129,16 @@ class TimeDependentProblem:
         """The variables that are sampled. Thresholds are integrated instead."""
         return [name for name in self.variables if name in self.inputs or name in self._constraint_names]
 
+    @property
+    def caveats(self) -> list[str]:
+        used = [*self.sampled, *threshold_variables(self.constraints, [*self.design, *self.variables])]
+        reached = self.joint(self.start).restricted_to(used).variables
+        return [
+            f"variables.{name} has no effect: neither the simulator nor a constraint takes it. Check its name."
+            for name in self.variables
+            if name not in reached
+        ]
+
     def named(self, design: Array) -> dict[str, float]:
         return dict(zip(self.design, design.tolist(), strict=True))
 

@@ -290,5 +290,5 @@ def solve(
     verified = verify(problem, optimum.design, checks, guide, target_cov, rng, callback)
     design, cost = problem.named(optimum.design), problem.evaluate(problem.cost, optimum.design[None]).item()
     failure = _failure(problem, optimum, settled, verified)
-    caveats = _caveats(problem, verified, state_duration, target_cov)
+    caveats = exact.caveats + _caveats(problem, verified, state_duration, target_cov)
     return Solution(problem, design, cost, verified, calls.count, checks.count, failure, caveats, learner)

@@ -4,6 +4,8 @@ import pytest
 from pytest import approx
 
 import experiments
+from experiments.runner import prepare
+from rbdo.errors import InputError
 
 MODEL = """
 import json, pathlib
@@ -52,3 +54,34 @@ def test_no_feasible_design_gives_status_3(rbdo, workspace):
 def test_the_mooring_meets_its_target_with_a_constraint_active(workspace):
     metrics = experiments.run("floating-mooring").metrics
     assert 0.85e-4 < metrics["pf_verified"] < 1.15e-4 and metrics["n_calls"] <= 305
+
+
+@pytest.mark.parametrize(
+    ("study", "changes", "words"),
+    [
+        (
+            "oscillator-1",
+            {"variables.dampnig": {"distribution": "normal", "mean": 1, "std": 1}},
+            "dampnig has no effect",
+        ),
+        ("oscillator-1", {"method": "sora", "ak_eco.tolerance": 0.05}, "[ak_eco] have no effect"),
+        ("oscillator-1", {"simulator.inputs": ["mass"]}, "simulator.inputs has no effect"),
+    ],
+)
+def test_what_changes_nothing_is_named(workspace, study, changes, words):
+    assert not prepare(study, {}).caveats
+    assert [words in caveat for caveat in prepare(study, changes).caveats] == [True]
+
+
+def test_a_table_of_states_is_read_in_its_units(workspace, write):
+    table = write("states.csv", "Correlation_time (ms),probability (%)\n1200,70\n900,30\n")
+    problem = prepare("oscillator-1", {"states": str(table)}).problem
+    assert [*problem.states["correlation_time"], *problem.probabilities] == approx([1.2, 0.9, 0.7, 0.3])
+    table = write("twice.csv", "correlation_time (s),correlation_time (ms),probability\n1.2,900,1\n")
+    with pytest.raises(InputError, match="two columns are named correlation_time"):
+        prepare("oscillator-1", {"states": str(table)})
+
+
+def test_a_threshold_must_be_independent_of_the_simulator(workspace):
+    with pytest.raises(InputError, match="damping ties a threshold"):
+        prepare("oscillator-1", {"constraints.velocity.threshold": "r1 * damping"})
