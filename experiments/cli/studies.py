@@ -66,7 +66,7 @@ def studies(as_json: JsonOption = False) -> None:
     if as_json:
         terminal.print_json(described)
     else:
-        terminal.print_table(("study", "kind", "what it does"), (list(each.values()) for each in described))
+        terminal.print_table(("study", "kind", "what it does"), (list(study.values()) for study in described))
 
 
 @app.command()

@@ -26,6 +26,7 @@ _MODULES = {
     "HydroFile": "CompHydro",
 }
 _BLADES = (1, 2, 3)
+_STILL_WATER, _REGULAR_WAVES, _JONSWAP = 0, 1, 2  # SeaState's WaveMod
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,8 @@ class OpenFastSimulator(Simulator):
 
     def _set_sea(self, sea: InputFile, keys: CaseKeys, seed: int) -> None:
         heading = 180 - (180 - keys.misalignment_deg) % 360
-        sea.set({"WaveMod": 0 if not keys.hs else 1 if keys.regular_waves else 2, "WaveDir": heading})
+        waves = _REGULAR_WAVES if keys.regular_waves else _JONSWAP
+        sea.set({"WaveMod": waves if keys.hs else _STILL_WATER, "WaveDir": heading})
         sea.set({"CurrMod": int(keys.current_speed != 0)})
         if keys.hs:
             sea.set({"WaveHs": keys.hs, "WaveTp": keys.tp, "WavePkShp": keys.peak_enhancement})

@@ -69,13 +69,15 @@ class PythonModel:
             functions = [node.name for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
             raise InputError(f"{path} has no function {name}. {suggest(name, functions)}")
         helpers = {file.resolve(): read_bytes(file) for file in local_imports(path)}
-        neighbours, others = set[str](), set[str]()
-        for module in imported_names([path, *helpers]):
+        imported, neighbours = imported_names([path, *helpers]), set()
+        for module in imported:
             top = module.partition(".")[0]
-            is_regular = {path.parent / f"{top}.py", path.parent / top / "__init__.py"} - {path}
-            is_beside = is_regular & set(files_of_module(module, path.parent))
-            (neighbours if is_beside else others).add(top)
-        libraries = {top: _library_version(top) for top in others - neighbours - sys.stdlib_module_names}
+            # A folder without __init__.py gives way to an installed package, and the model is no helper of its own.
+            entry_points = {path.parent / f"{top}.py", path.parent / top / "__init__.py"} - {path}
+            if entry_points.intersection(files_of_module(module, path.parent)):
+                neighbours.add(top)
+        others = {module.partition(".")[0] for module in imported} - neighbours - sys.stdlib_module_names
+        libraries = {top: _library_version(top) for top in sorted(others)}
         return cls(path, name, source, helpers, tuple(sorted(neighbours)), libraries)
 
     def __str__(self) -> str:
@@ -168,7 +170,11 @@ def taken_inputs(signature: inspect.Signature, model: PythonModel, names: Sequen
 
 def defaulted_parameters(signature: inspect.Signature, names: Collection[str]) -> list[str]:
     """The parameters that none of `names` fills."""
-    return [name for name, each in signature.parameters.items() if each.default is not each.empty and name not in names]
+    return [
+        name
+        for name, parameter in signature.parameters.items()
+        if parameter.default is not parameter.empty and name not in names
+    ]
 
 
 def refuse_misspelt(model: PythonModel, defaulted: Collection[str], inputs: Collection[str]) -> None:
@@ -214,23 +220,32 @@ class PythonSimulator(Simulator):
         return [f"{caveat} It keeps its default for {', '.join(defaulted)}." if defaulted else caveat]
 
     @cached_property
-    def _loaded(self) -> tuple[UserCode, Callable[..., Any], Provenance, list[str]]:
-        code = UserCode(self.model, self.depends_on)
-        with code:
-            function = code.load()
-        signature = inspect.signature(function)
-        caveats = frozenset(self.input_caveats(signature))
-        taken = taken_inputs(signature, self.model, [*self.input_names, "seed"])
-        if "seed" not in signature.parameters and "seed" not in self.input_names:
-            taken = [name for name in taken if name != "seed"]
-        return code, function, Provenance(caveats=caveats), taken
+    def _code(self) -> UserCode:
+        return UserCode(self.model, self.depends_on)
+
+    @cached_property
+    def _function(self) -> Callable[..., Any]:
+        with self._code:
+            return self._code.load()
+
+    @cached_property
+    def _caveats(self) -> Provenance:
+        return Provenance(caveats=frozenset(self.input_caveats(inspect.signature(self._function))))
+
+    @cached_property
+    def _taken(self) -> set[str]:
+        """The seed goes only to a parameter of its name."""
+        signature = inspect.signature(self._function)
+        taken = set(taken_inputs(signature, self.model, [*self.input_names, "seed"]))
+        return taken if "seed" in {*signature.parameters, *self.input_names} else taken - {"seed"}
 
     def start(self) -> None:
-        self._loaded  # noqa: B018 - loading must not count against a case's time limit
+        self._caveats  # noqa: B018 - loads the function, and refuses one that does not fit the inputs
 
     def simulate(self, task: Task) -> Result:
-        code, function, of_inputs, taken = self._loaded
-        values = {"seed": task.seed, **task.inputs}
-        with code:
-            value = function(**{name: values[name] for name in taken if name in values})
-        return replace(self.reduction.of_value(value), provenance=Provenance.joined([code.provenance(), of_inputs]))
+        function = self._function
+        arguments = {name: value for name, value in {"seed": task.seed, **task.inputs}.items() if name in self._taken}
+        with self._code:
+            value = function(**arguments)
+        provenance = Provenance.joined([self._code.provenance(), self._caveats])
+        return replace(self.reduction.of_value(value), provenance=provenance)

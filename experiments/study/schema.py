@@ -141,9 +141,9 @@ class Section(BaseModel):
         if not (isinstance(key.default, Checked) and isinstance(value, dict)):
             return value
         defaults = vars(key.default)
-        for name, given in value.items():
-            if name in defaults and isinstance(given, bool) and not isinstance(defaults[name], bool):
-                raise ValueError(f".{name} {_no_switch(given)}")
+        for name, entry in value.items():
+            if name in defaults and isinstance(entry, bool) and not isinstance(defaults[name], bool):
+                raise ValueError(f".{name} {_no_switch(entry)}")
         return defaults | value
 
     def linked_files(self) -> list[Path]:

@@ -1,4 +1,4 @@
-"""Turns pydantic's findings into messages that name the key and the remedy."""
+"""Turns pydantic's errors into messages that name the key and the remedy."""
 
 import json
 from typing import Any, TypeVar, get_args, get_type_hints
@@ -23,13 +23,13 @@ def validate(schema: type[Model], content: dict[str, Any], origin: Origin) -> Mo
     try:
         return schema.model_validate(content, context=origin)
     except ValidationError as error:
-        findings = sorted(error.errors(), key=lambda finding: finding["type"] not in _UNKNOWN_KEY)
+        faults = sorted(error.errors(), key=lambda fault: fault["type"] not in _UNKNOWN_KEY)
         by_key: dict[str, str] = {}
-        for finding in findings:
-            key = _key(finding["loc"], content, finding["type"] == "missing")
-            message = f"{key}{_complaint(dict(finding), schema)}".lstrip(". ")
+        for fault in faults:
+            key = _key(fault["loc"], content, fault["type"] == "missing")
+            message = f"{key}{_complaint(dict(fault), schema)}".lstrip(". ")
             by_key.setdefault(key, f"{origin.label}: {message}".replace(":  ", ": "))
-        refusal = UnknownKey if any(finding["type"] in _UNKNOWN_KEY for finding in findings) else InputError
+        refusal = UnknownKey if any(fault["type"] in _UNKNOWN_KEY for fault in faults) else InputError
         raise refusal("\n".join(list(by_key.values())[:_MOST_SHOWN])) from None
 
 
@@ -38,10 +38,10 @@ def first_complaint(schema: type[Model], content: dict[str, Any]) -> tuple[Model
     try:
         return schema.model_validate(content), "", ""
     except ValidationError as error:
-        finding = error.errors()[0]
-        complaint = _complaint(dict(finding), schema)
-        if finding["loc"]:
-            return None, str(finding["loc"][0]), complaint
+        fault = error.errors()[0]
+        complaint = _complaint(dict(fault), schema)
+        if fault["loc"]:
+            return None, str(fault["loc"][0]), complaint
         name, _, rest = complaint.lstrip(".").partition(" ")
         return None, name, f" {rest}"
 
@@ -88,21 +88,21 @@ def _unknown_key(location: tuple[int | str, ...], schema: type[BaseModel]) -> st
     return f" is not a known key. {suggest(name, keys_of(model), listed=30)}"
 
 
-def _complaint(finding: dict[str, Any], schema: type[BaseModel]) -> str:
-    kind, value = finding["type"], finding["input"]
+def _complaint(fault: dict[str, Any], schema: type[BaseModel]) -> str:
+    kind, value = fault["type"], fault["input"]
     if kind in _UNKNOWN_KEY:
-        return _unknown_key(finding["loc"], schema)
+        return _unknown_key(fault["loc"], schema)
     if kind == "missing":
         return " is missing. Add it."
     if kind == "value_error":
-        error = finding["ctx"]["error"]
+        error = fault["ctx"]["error"]
         message = f".{error.place}" if isinstance(error, BadValue) else str(error)
         return message if message.startswith((".", "[", ":")) else f" {message}"
     shown = json.dumps(value, ensure_ascii=False, default=str)[:80]
     if kind == "literal_error":
-        options = [option.strip("'") for option in finding["ctx"]["expected"].replace(" or ", ", ").split(", ")]
+        options = [option.strip("'") for option in fault["ctx"]["expected"].replace(" or ", ", ").split(", ")]
         return f" is {shown}, which is not a choice. {suggest(str(value), options)}"
     if kind in ("model_type", "dict_type", "dataclass_type"):
         return f" is {shown}, but it should be a table of keys."
-    demand = finding["msg"].replace("Input should", "it should").split(", unable to")[0]
+    demand = fault["msg"].replace("Input should", "it should").split(", unable to")[0]
     return f" is {shown}, but {demand[0].lower()}{demand[1:]}."

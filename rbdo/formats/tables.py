@@ -260,7 +260,7 @@ def _find_table(rows: Rows, path: Path, decimal_mark: DecimalMark) -> Table:
     body = rows[position + 1 :]
     if body and is_units(body[0][1], headers):
         stated = [cell.strip("#[]() ") for cell in body.pop(0)[1]] + [""] * len(headers)
-        units = [below or beside for beside, below in zip(units, stated, strict=False)]
+        units = [in_row or in_header for in_header, in_row in zip(units, stated, strict=False)]
     body = [(line, cells) for line, cells in body if not (cells[0].startswith("#") and is_comment(cells))]
     if not body:
         raise InputError(f"{path} holds no rows below its header. Give one row or more.")

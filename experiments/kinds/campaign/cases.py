@@ -122,7 +122,7 @@ def _from_table(study: CampaignStudy, turbine: bool) -> Cases:
             columns[name] = _turbine_column(table, name)
             continue
         if turbine and not study.simulator.outputs:
-            absent = [each for each in _TURBINE_INPUTS if each not in known.values()]
+            absent = [key for key in _TURBINE_INPUTS if key not in known.values()]
             if close := get_close_matches(bare_name.lower(), absent, n=1, cutoff=0.75):
                 raise InputError(f"{table.path}: column {header} is not an input. Did you mean {close[0]}?")
             unused.append(header)
@@ -176,7 +176,8 @@ def _from_site(study: CampaignStudy) -> Cases:
     assert study.site is not None and study.doe is not None
     climate, doe = Climate(study.site.model, load_turbine(study.turbine), availability=1.0), study.doe
     unit = unit_design(doe.method, doe.points, Climate.N_AXES, np.random.default_rng(study.seed))
-    cases = drawn_cases({k: v for k, v in climate.at(unit).items() if k not in study.conditions}, "the site")
+    columns = {name: values for name, values in climate.at(unit).items() if name not in study.conditions}
+    cases = drawn_cases(columns, "the site")
     cases.caveats += study.depth_caveats()
     return cases
 

@@ -52,17 +52,14 @@ class CampaignJob(Job):
             self.built_in = CampaignJob(study.model_copy(update=keys), origin, cases)
 
     def input_files(self) -> dict[str, Path]:
-        folder = self.study.simulator.outputs
-        outputs = (
-            {f"simulator.outputs.{i}": folder / name for i, name in enumerate(self.cases.columns["file"])}
-            if folder
-            else {}
-        )
-        return super().input_files() | outputs
+        files = super().input_files()
+        if folder := self.study.simulator.outputs:
+            files |= {f"simulator.outputs.{i}": folder / name for i, name in enumerate(self.cases.columns["file"])}
+        return files
 
     def fingerprint(self) -> Any:
         return [
-            task.key for task in make_tasks(self.setup.simulator(Path()), [(each, 0) for each in self.setup.inputs])
+            task.key for task in make_tasks(self.setup.simulator(Path()), [(inputs, 0) for inputs in self.setup.inputs])
         ]
 
     def estimate(self) -> Estimate:
@@ -151,7 +148,9 @@ class CampaignJob(Job):
 
     def _tasks(self, simulator: Simulator, n_cases: int, n_seeds: int) -> list[Task]:
         seeded = [
-            (each, case_seed(self.study.seed, each, k)) for each in self.setup.inputs[:n_cases] for k in range(n_seeds)
+            (inputs, case_seed(self.study.seed, inputs, repeat))
+            for inputs in self.setup.inputs[:n_cases]
+            for repeat in range(n_seeds)
         ]
         return make_tasks(simulator, seeded)
 

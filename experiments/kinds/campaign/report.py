@@ -64,11 +64,8 @@ def _scatter(done: pd.DataFrame, inputs: list[str], outputs: list[str]) -> Figur
 
 
 def _summaries(study: CampaignStudy, done: pd.DataFrame, outputs: list[str]) -> list[Table]:
-    channels = [
-        name[:-4]
-        for name in outputs
-        if all(f"{name[:-4]}_{each}" in outputs for each in _STATISTICS) and name.endswith("_del")
-    ]
+    with_loads = [name.removesuffix("_del") for name in outputs if name.endswith("_del")]
+    channels = [name for name in with_loads if all(f"{name}_{statistic}" in outputs for statistic in _STATISTICS)]
     tables, rows = [], []
     for name in channels:
         loads = done.groupby("case")[f"{name}_del"]
@@ -85,12 +82,8 @@ def _summaries(study: CampaignStudy, done: pd.DataFrame, outputs: list[str]) -> 
             "Seed scatter is its typical coefficient of variation. Cases count alike, not by their probability."
         )
         tables.append(Table(columns, rows, caption))
-    others = [
-        name
-        for name in outputs
-        if name not in COLUMNS
-        and (name.rpartition("_")[0] not in channels or name.rpartition("_")[2] not in _STATISTICS)
-    ]
+    shown = {f"{name}_{statistic}" for name in channels for statistic in _STATISTICS}
+    others = [name for name in outputs if name not in COLUMNS and name not in shown]
     if others:
         rows = [[name, *map(number, done[name].agg(["mean", "std", "min", "max"]))] for name in others[:_MOST_ROWS]]
         tables.append(Table(["Output", "Mean", "Deviation", "Lowest", "Highest"], rows))

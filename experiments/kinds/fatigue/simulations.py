@@ -48,7 +48,8 @@ def earlier_campaign(study: FatigueStudy, record: RunRecord, origin: Origin) -> 
             "campaign did not count the damage of this study's [weld], and kept no cycles to count it from. "
             "Give both studies the same [weld], and run the campaign again."
         )
-    keys = {key: value for key, value in keys.items() if key not in ("cases", "doe", "site", "channels", "scheduler")}
+    dropped = ("cases", "labels", "doe", "site", "channels", "scheduler", "simulator")  # a record runs no code
+    keys = {key: value for key, value in keys.items() if key not in dropped}
     keys |= {"weld": study.weld.model_dump(exclude_none=True), "conditions": {"hs": 0.0}, "save_series": False}
     again = validate(CampaignStudy, keys, origin).model_copy(update={"conditions": {}})
     first = results[results["seed"] == 0][json.loads(record.tags[INPUTS_TAG])]
