@@ -44,6 +44,8 @@ nav:
       - theory/simulator.md
       - theory/load-cases.md
       - theory/sites.md
+      - theory/ak-eco.md
+      - theory/probwind.md
   - Reference:
       - reference/study-keys.md
       - reference/api.md
@@ -54,4 +56,6 @@ nav:
       - validation/simulator.md
       - validation/load-cases.md
       - validation/sites.md
+      - validation/ak-eco.md
+      - validation/probwind.md
       - validation/benchmarks.md
