@@ -26,6 +26,7 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--kills", type=int, default=8, help="How many random kills the fault tests make.")
+    parser.addoption("--all-studies", action="store_true", help="Hold the long studies to their frozen numbers too.")
     parser.addoption("--writers", type=int, default=8, help="How many commands they start at once.")
 
 

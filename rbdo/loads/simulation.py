@@ -56,7 +56,7 @@ class Case(Checked):
     wind: Wind
     sea: Sea = Sea()
     state: RotorState = "operating"
-    shutdown_time: Annotated[float, within(0, unit="s")] | None = None
+    shutdown_time: float | None = None
     gust: Gust | None = None
 
 
@@ -308,7 +308,9 @@ def simulate(
 
     Parameters
     ----------
-    pile, turbine, case : what is simulated
+    pile : the design
+    turbine : that it carries
+    case : the wind, the sea and what the rotor does
     soil : in which the pile stands. Without it, the pile is clamped at the mudline.
     seed : from which the wind and the waves follow. A campaign's `random_seed` gives that row's numbers.
     waves : how waves become loads; by default with no stretching and no diffraction
@@ -328,8 +330,12 @@ def simulate(
     simulator = built(Simulator, {"hydrodynamics": waves} | settings, turbine=turbine, structure=pile, soil=soil)
     if not isinstance(case, Case):
         raise InputError(f"case is {case!r:.60}. Give a Case, such as Case(Wind(12, 0.1), Sea(2, 7)).")
-    if case.shutdown_time is not None and (case.shutdown_time >= simulator.duration or case.state != "operating"):
-        case.refuse("shutdown_time", f"needs an operating rotor and a time under {simulator.duration:g} s. Correct it.")
+    if case.shutdown_time is not None and not (
+        0 <= case.shutdown_time < simulator.duration and case.state == "operating"
+    ):
+        case.refuse(
+            "shutdown_time", f"needs an operating rotor and a time from 0 to {simulator.duration:g} s. Correct it."
+        )
     if pile.depth_is_assumed:
         simulator = replace(simulator, structure=pile.at_depth(Monopile.water_depth))
     structure = simulator.structure

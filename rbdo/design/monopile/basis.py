@@ -17,7 +17,7 @@ Factor = Annotated[float, within(0.5, 20)]
 USUAL_OUTFITTING, USUAL_TRANSITION_PIECE = 1.07, 100e3
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Waves(Hydrodynamics):
     """How waves become loads on a site, by Morison's equation (DNV-RP-C205).
 

@@ -40,9 +40,10 @@ def size(
 
     Parameters
     ----------
-    turbine, site : what it carries, and where
+    turbine : that it carries
+    site : whose wind and waves it meets
     soil : by default the OC3 project's dense sand, with a caveat
-    target_beta : annual, for each limit state in its worst year
+    target_beta : annual, for each limit state in its worst year; by default 3.3
     seed : every random number follows from it
     structure : a design whose diameter the search starts from
     progress : called with each `Step`
@@ -88,9 +89,10 @@ def assess(
     Parameters
     ----------
     pile : the design. It stands in its own depth if it has one, and else in the site's.
-    turbine, site : what it carries, and where
+    turbine : that it carries
+    site : whose wind and waves it meets
     soil : by default the OC3 project's dense sand, with a caveat
-    target_beta : annual; the verdict holds the design against it
+    target_beta : annual, by default 3.3; the verdict holds the design against it
     seed : every random number follows from it
     progress : called with each `Step`
     workers : threads; by default one for each core, up to four. They change no result.
