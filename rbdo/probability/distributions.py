@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -157,18 +159,28 @@ class FromScipy(Distribution):
 
 
 class Truncated(Distribution):
-    """`parent`, given that it lies between two bounds."""
+    """`parent`, given that it lies between two bounds. Of many points, those with nothing between them are NaN."""
 
-    def __init__(self, parent: Distribution, lower: float = -np.inf, upper: float = np.inf) -> None:
+    def __init__(self, parent: Distribution, lower: Any = -np.inf, upper: Any = np.inf) -> None:
         self.parent, self.lower, self.upper = parent, lower, upper
-        low, high = float(parent.to_standard(lower)), float(parent.to_standard(upper))
+        low, high = parent.to_standard(lower), parent.to_standard(upper)
         self._below, self._above = ndtr(low), ndtr(-high)
-        self._mass = ndtr(-low) - self._above if low > 0 else ndtr(high) - self._below
-        if not self._mass > 1e-300:
+        mass = np.where(low > 0, ndtr(-low) - self._above, ndtr(high) - self._below)
+        if not mass.ndim and not mass > 1e-300:
             raise InputError(f"lower and upper leave nothing of the distribution between {lower:g} and {upper:g}.")
-        values = self.from_standard(NORMAL_NODES)
-        self.mean = float(NORMAL_WEIGHTS @ values)
-        self.std = float(np.sqrt(NORMAL_WEIGHTS @ (values - self.mean) ** 2))
+        self._mass = np.where(mass > 1e-300, mass, np.nan)[()]
+
+    @cached_property
+    def _at_nodes(self) -> Array:
+        return self.from_standard(NORMAL_NODES.reshape(-1, *[1] * self._mass.ndim))
+
+    @cached_property
+    def mean(self) -> Any:
+        return NORMAL_WEIGHTS @ self._at_nodes
+
+    @cached_property
+    def std(self) -> Any:
+        return np.sqrt(NORMAL_WEIGHTS @ (self._at_nodes - self.mean) ** 2)
 
     def from_standard(self, u: ArrayLike) -> Array:
         below, above = self._below + self._mass * ndtr(u), self._above + self._mass * ndtr(np.negative(u))
@@ -210,4 +222,8 @@ def as_distribution(variable: Any) -> Distribution:
     """One of ours, a SciPy distribution or a number."""
     if isinstance(variable, Distribution):
         return variable
-    return Constant(variable) if isinstance(variable, int | float) else FromScipy(variable)
+    if isinstance(variable, Real):
+        return Constant(float(variable))
+    if not hasattr(variable, "cdf"):
+        raise InputError(f"{variable!r:.60} is no variable. Give a number, a Parametric or a SciPy distribution.")
+    return FromScipy(variable)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import special, stats
 
 from rbdo.errors import InputError, suggest
 from rbdo.probability.distributions import (
@@ -19,6 +19,7 @@ from rbdo.probability.distributions import (
     Uniform,
     Weibull,
 )
+from rbdo.probability.truncation import truncated_with_moments
 
 _POSITIVE = ("std", "cov", "sigma", "log_std", "scale", "shape", "rate", "alpha", "beta", "degrees_of_freedom")
 
@@ -33,6 +34,7 @@ class Family:
     defaults: Mapping[str, float] = field(default_factory=dict)
     kept: tuple[str, ...] = ()
     fixed_cov: float | None = None  # where the mean alone fixes the distribution
+    positive: bool = False  # it lies above its location, or above zero
 
 
 def _require(condition: Any, message: str) -> None:
@@ -105,17 +107,20 @@ def _one_sided(own: str, build: Callable[..., Distribution], scale_key: Callable
 _GUMBEL_SCALE = np.sqrt(6) / np.pi
 FAMILIES = {
     "normal": Family(("mu", "sigma"), Normal, Normal),
-    "lognormal": Family(("log_mean", "log_std"), _lognormal_of_logs, _lognormal),
+    "lognormal": Family(("log_mean", "log_std"), _lognormal_of_logs, _lognormal, positive=True),
     "gumbel": Family(
         ("location", "scale"), Gumbel, lambda m, s: Gumbel(m - np.euler_gamma * _GUMBEL_SCALE * s, _GUMBEL_SCALE * s)
     ),
-    "weibull": Family(("shape", "scale", "location"), Weibull, _weibull, {"location": 0.0}, ("location",)),
+    "weibull": Family(
+        ("shape", "scale", "location"), Weibull, _weibull, {"location": 0.0}, ("location",), positive=True
+    ),
     "gamma": Family(
         ("shape", "scale", "location"),
         _gamma,
         lambda m, s, start: _gamma((_excess(m, start) / s) ** 2, s**2 / (m - start), start),
         {"location": 0.0},
         ("location",),
+        positive=True,
     ),
     "beta": Family(
         ("alpha", "beta", "lower", "upper"), _beta, _beta_of_moments, {"lower": 0.0, "upper": 1.0}, ("lower", "upper")
@@ -147,27 +152,33 @@ def make_distribution(name: str, **parameters: Any) -> Distribution:
     for key, value in given.items():
         _require(np.isfinite(value), f"{key} is not a finite number.")
         _require(key not in _POSITIVE or np.all(value > 0), f"{key} is {np.min(value):g}, but must be above zero.")
-    if "lower" in given and "upper" in given:
-        _require(given["lower"] < given["upper"], "lower must be below upper. Swap them.")
-    bounds: dict[str, float] = {
+    bounds: dict[str, Any] = {
         key: given.pop(key) for key in ("lower", "upper") if key in given and key not in family.own
     }
     by_moments = bool({"mean", "std", "cov"} & set(given))
     allowed = ("mean", "std", "cov", *family.kept) if by_moments else family.own
     remedy = f"A {name} variable takes {_listed(('mean', 'std or cov', *family.kept))}, or else {_listed(family.own)}."
-    for key in set(given) - set(allowed):
+    if name == "constant":
+        allowed, remedy = ("mean",) if by_moments else family.own, "A constant takes only its value."
+        given |= bounds
+    for key in sorted(set(given) - set(allowed)):
         raise InputError(f"{key} does not go with the other keys. {remedy}")
     given = {**family.defaults, **given}
     for key in ("mean", *family.kept) if by_moments else family.own:
         _require(key in given, f"{key} is missing. {remedy}")
+    lower, upper = (given | bounds).get("lower", -np.inf), (given | bounds).get("upper", np.inf)
+    _require(lower < upper, f"lower must be below upper, but is {np.max(lower):g} against {np.min(upper):g}.")
     if not by_moments:
         parent = family.build(*(given[key] for key in family.own))
-        return Truncated(parent, **bounds) if bounds else parent
+        return Truncated(parent, lower, upper) if bounds else parent
     mean, kept = given["mean"], [given[key] for key in family.kept]
     std = _deviation(given, family, remedy)
-    if bounds:
-        return _truncated_with_moments(lambda m, s: family.from_moments(m, s, *kept), mean, std, bounds)
-    return family.from_moments(mean, std, *kept)
+    untruncated = family.from_moments(mean, std, *kept)
+    if not bounds:
+        return untruncated
+    fixed_cov = None if {"std", "cov"} & set(given) else family.fixed_cov
+    floor = given.get("location", 0.0) if family.positive or fixed_cov else -np.inf
+    return truncated_with_moments(family.from_moments, (mean, std), (lower, upper), kept, floor, fixed_cov)
 
 
 def _listed(names: tuple[str, ...]) -> str:
@@ -183,27 +194,3 @@ def _deviation(given: Mapping[str, Any], family: Family, remedy: str) -> Any:
         return given["cov"] * abs(given["mean"])
     _require(family.fixed_cov is not None, f"std is missing. {remedy}")
     return family.fixed_cov and family.fixed_cov * _excess(given["mean"], 0.0)
-
-
-def _truncated_with_moments(
-    parent: Callable[[float, float], Distribution], mean: float, std: float, bounds: Mapping[str, float]
-) -> Distribution:
-    def truncated(change: Any) -> Distribution:
-        return Truncated(parent(mean + std * change[0], std * np.exp(change[1])), **bounds)
-
-    def mismatch(change: Any) -> list[float]:
-        try:
-            variable = truncated(change)
-        except InputError:
-            return [1e3, 1e3]
-        return [(variable.mean - mean) / std, variable.std / std - 1]
-
-    found = optimize.least_squares(
-        mismatch, [0.0, 0.0], bounds=([-100, -3], [100, 5]), xtol=1e-13, ftol=1e-13, gtol=1e-13
-    )
-    _require(
-        found.cost < 1e-12,
-        "mean and std are those of the truncated variable, and none between lower and upper has them. "
-        "Change them, or give the parent's own parameters.",
-    )
-    return truncated(found.x)

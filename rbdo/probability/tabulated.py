@@ -13,7 +13,8 @@ from rbdo.probability.distributions import NORMAL_NODES, NORMAL_WEIGHTS, Constan
 from rbdo.probability.joint import JointModel, Values
 
 
-def _extended(x: Array, y: Array) -> Callable[[ArrayLike], Array]:
+def monotone_curve(x: Array, y: Array) -> Callable[[ArrayLike], Array]:
+    """Smooth through the points, and straight beyond them."""
     curve, slopes = PchipInterpolator(x, y), (np.diff(y) / np.diff(x))[[0, -1]]
 
     def at(given: ArrayLike) -> Array:
@@ -30,7 +31,7 @@ class Tabulated(Distribution):
         rising = np.r_[True, np.diff(np.maximum.accumulate(values)) > 0]
         self.levels, self.values, self._logged = levels[rising], values[rising], bool(values.min() > 0)
         scaled = np.log(self.values) if self._logged else self.values
-        self._forward, self._back = _extended(self.levels, scaled), _extended(scaled, self.levels)
+        self._forward, self._back = monotone_curve(self.levels, scaled), monotone_curve(scaled, self.levels)
         # A Student's t from few tests has no moments, so they are those of all but the farthest tails.
         low, middle, high = self.from_standard(np.array([-1.0, 0.0, 1.0]))
         nodes = np.clip(
