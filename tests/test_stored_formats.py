@@ -31,7 +31,7 @@ def test_an_earlier_release_opens_verifies_and_serves_new_studies(fixture, rbdo,
     datasets = [each for run in workspace.records() for each in mlflow.get_run(run.run_id).inputs.dataset_inputs]
     assert datasets and all(Path(mlflow.data.get_source(each).load(tmp_path / "loaded")).exists() for each in datasets)
     again = experiments.run(tomllib.loads(Path(last.artifacts["study.toml"]).read_text("utf-8")), workspace=workspace)
-    assert again.metrics["beta"] == approx(last.metrics["beta"], rel=1e-4)
+    assert again.metrics["beta"] < again.metrics["beta_mean_only"] == approx(last.metrics["beta"], rel=1e-4)
     replayed = rbdo("replay", last.run_id, "--workspace", folder, "--json").json
     assert replayed["cause"] == ("changed_model" if replayed["differences"] else "none")
     assert rbdo("audit", last.run_id, "--workspace", folder).status == 0

@@ -33,9 +33,9 @@ from experiments.study.schema import Dependencies, Origin, Section, Study, Text
 from experiments.study.variables import Variables, usable_names, with_variable_sets
 from rbdo.arrays import Array
 from rbdo.errors import InputError
-from rbdo.probability.formula import Formula
 from rbdo.probability.joint import Values
 from rbdo.reliability.limit_state import Model
+from rbdo.surrogates.formula import UNCERTAINTY, Surrogates, Uncertainty
 
 
 class ModelKeys(Section):
@@ -59,9 +59,7 @@ class ModelKeys(Section):
         return self.formula or Path(self.python or "").name
 
 
-ModelSpec = Annotated[
-    ModelKeys, BeforeValidator(lambda given: given if isinstance(given, dict) else {"formula": given})
-]
+ModelSpec = Annotated[ModelKeys, BeforeValidator(lambda keys: keys if isinstance(keys, dict) else {"formula": keys})]
 
 
 class RandomStudy(ExecutionKeys, Study):
@@ -77,8 +75,24 @@ class RandomStudy(ExecutionKeys, Study):
 
     @model_validator(mode="before")
     @classmethod
-    def _take_the_sets(cls, given: Any) -> Any:
-        return with_variable_sets(given)
+    def _take_the_sets(cls, keys: Any) -> Any:
+        return with_variable_sets(keys)
+
+    def random_variables(self) -> dict[str, Any]:
+        return {name: variable.conditional() for name, variable in self.variables.items()}
+
+
+class LimitStateStudy(RandomStudy):
+    surrogate_uncertainty: Uncertainty = Field(
+        default=UNCERTAINTY,
+        description="What enters pf: a surrogate's scatter and its own uncertainty, the latter alone, or neither.",
+    )
+
+    @model_validator(mode="after")
+    def _has_a_surrogate(self) -> "LimitStateStudy":
+        if self.surrogate_uncertainty != UNCERTAINTY and not self.surrogates:
+            raise ValueError("surrogate_uncertainty changes nothing without [surrogates]. Remove it.")
+        return self
 
 
 class PythonFunction:
@@ -91,7 +105,8 @@ class PythonFunction:
         gradient: PythonModel | None = None,
         depends_on: Sequence[Path] = (),
     ) -> None:
-        self.source, self._on_arrays, self._code = model, None, UserCode(model, depends_on)
+        self.source, self._code = model, UserCode(model, depends_on)
+        self._on_arrays: bool | None = None
         self._function = self._guarded(self._code.load)
         signature = inspect.signature(self._function)
         self.takes_all = any(each.kind is each.VAR_KEYWORD for each in signature.parameters.values())
@@ -154,9 +169,11 @@ class PythonFunction:
         singly = self._guarded(
             lambda: [self._at(point) for point in self._points({k: v[rows] for k, v in arrays.items()})]
         )
-        scale = np.abs(np.nan_to_num(singly, posinf=0, neginf=0)).max()
-        agrees = result.shape == shape and np.allclose(result[rows], singly, 1e-9, 1e-12 * scale, equal_nan=True)
-        self._on_arrays = bool(agrees)  # type: ignore[assignment]
+        # Against the spread, since a large constant would hide a difference.
+        finite = np.array(singly)[np.isfinite(singly)]
+        slack = 1e-9 * np.ptp(finite) if finite.size else 0.0
+        agrees = result.shape == shape and np.allclose(result[rows], singly, 1e-14, slack, equal_nan=True)
+        self._on_arrays = bool(agrees)
         return result if agrees else None
 
     def tabulated(self, values: Values, names: Sequence[str]) -> dict[str, Array]:
@@ -194,19 +211,6 @@ class CostlyFunction(PythonFunction):
         return np.array([next(iter(result.values.values()), np.nan) for result in execution.results])
 
 
-class FormulaOverSurrogates:
-    """A surrogate's bare name takes the variables that are named as its inputs are."""
-
-    def __init__(self, formula: Formula, surrogates: Mapping[str, Any]) -> None:
-        self.formula = formula
-        self.bare = {name: surrogates[name] for name in formula.names if name in surrogates}
-        own = [name for name in formula.names if name not in self.bare]
-        self.names = [*own, *(name for each in self.bare.values() for name in each.inputs)]
-
-    def __call__(self, values: Values) -> Array:
-        return self.formula({**values, **{name: surrogate(values) for name, surrogate in self.bare.items()}})
-
-
 class Models:
     """Builds a study's functions, and reports on them afterwards."""
 
@@ -224,9 +228,11 @@ class Models:
             record = origin.earlier_run(run, f"surrogates.{name}", ("surrogate", "tuning"))
             self.surrogates[name], self.earlier_runs[f"surrogates.{name}"] = load_surrogate(record), record.run_id
             self._scores[name] = record.metrics["nrmse"]
+        self._formulas = Surrogates(self.surrogates)
+        self._at_their_mean: set[str] = set()
         study.check_scheduler()
 
-    def build(self, keys: ModelKeys, place: str, known: Sequence[str]) -> Model:
+    def build(self, keys: ModelKeys, place: str, known: Sequence[str], uncertainty: Uncertainty = "none") -> Model:
         if keys.formula is None:
             gradient = read_model(keys.gradient) if keys.gradient else None
             function = (
@@ -237,22 +243,31 @@ class Models:
             self._functions.append(function)
             self._used.update(function.names)
             return function
-        calls = {name: (each.of_columns, len(each.inputs)) for name, each in self.surrogates.items()}
         try:
-            formula = Formula(keys.formula, [*known, *self.surrogates], calls)
+            formula = self._formulas.formula(keys.formula, known, uncertainty)
         except InputError as error:
             raise InputError(f"{place} {error}") from None
-        if formula.is_condition:
+        self._used.update(formula.names)
+        if uncertainty == "none":
+            self._at_their_mean.update(formula.called)
+        return formula
+
+    def build_number(self, keys: ModelKeys, place: str, known: Sequence[str], uncertainty: Uncertainty) -> Model:
+        """A margin or a cost, which a comparison cannot be."""
+        model = self.build(keys, place, known, uncertainty)
+        if getattr(model, "is_condition", False):
             raise InputError(f"{place} is a comparison, which is only ever 0 or 1. Write a margin, as R - S for R > S.")
-        model = FormulaOverSurrogates(formula, self.surrogates)
-        self._used.update(model.names)
-        for name, surrogate in model.bare.items():
-            if missing := [each for each in surrogate.inputs if each not in known]:
-                raise InputError(
-                    f"{place} uses the surrogate {name}, whose input {missing[0]} is not a variable. Add it, or write "
-                    f"{name}(...) with its inputs in this order: {', '.join(surrogate.inputs)}."
-                )
-        return model if model.bare else formula
+        return model
+
+    def assumptions(self, uncertainty: Uncertainty) -> list[str]:
+        """For the report of a study of limit states."""
+        if not self.surrogates or uncertainty == "none":
+            return []
+        what = "one simulation, with its scatter between seeds" if uncertainty == "total" else "the mean over seeds"
+        return [
+            f"In a limit state, a surrogate stands for {what}, and its own uncertainty is included. Each different "
+            "call has a standard normal variable for that, NAME_scatter."
+        ]
 
     def input_caveats(self) -> list[str]:
         """Once all are built: of variables that reach no function. One that is only misspelt raises `InputError`."""
@@ -285,9 +300,9 @@ class Models:
             tracked.warn(
                 f"{len(failures)} calls of a costly function failed, and count as NaN. The first: {failures[0]}"
             )
-        for name, error in self._scores.items():
+        for name in sorted(self._at_their_mean):
             tracked.warn(
-                f"The surrogate {name} gives its mean: its error on unseen points, NRMSE {error:.1%}, "
+                f"The surrogate {name} gives its mean: its error on unseen points, NRMSE {self._scores[name]:.1%}, "
                 "is not in the result."
             )
 
@@ -295,16 +310,3 @@ class Models:
         cached = sum(function.n_cached for function in self._costly)
         failed = sum(len(function.failures) for function in self._costly)
         return {"n_calls": max(n_evaluations - cached, 0), "n_cached": cached, "n_failed": failed}
-
-    def extrapolations(self, model: Model, values: Values, where: str) -> list[str]:
-        """Whether `model` asks a surrogate for what lies outside its training range, at these values."""
-        if not self.surrogates:
-            return []
-        for surrogate in self.surrogates.values():
-            surrogate.asked_outside.clear()
-        model(values)
-        return [
-            f"The surrogate {name} extrapolates in {', '.join(sorted(surrogate.asked_outside))} {where}."
-            for name, surrogate in self.surrogates.items()
-            if surrogate.asked_outside
-        ]

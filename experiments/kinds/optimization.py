@@ -4,21 +4,20 @@ from itertools import count
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, ModelWrapValidatorHandler, model_validator
 
 from experiments.kinds import Estimate, Job, Kind
-from experiments.kinds.models import Models, ModelSpec, RandomStudy
+from experiments.kinds.models import LimitStateStudy, Models, ModelSpec
 from experiments.record.tracked import TrackedRun
 from experiments.report.page import Figure, Report, Section, Table, number
 from experiments.study.schema import Origin
 from experiments.study.schema import Section as Keys
 from experiments.study.variables import TargetBeta, usable_names
-from rbdo.errors import InputError, suggest
-from rbdo.optimization.problem import DesignProblem, DesignVariable, ScaledProblem
-from rbdo.optimization.solve import Method, Solution, solve
+from rbdo.errors import BadValue, InputError, suggest
+from rbdo.optimization.problem import TARGET_BETA, DesignProblem, DesignVariable, ScaledProblem
+from rbdo.optimization.solve import CHECK, MAX_ITERATIONS, Method, Solution, solve
 from rbdo.progress import Step
 from rbdo.reliability.estimate import Effort
-from rbdo.reliability.index import pf_of
 
 Target = Annotated[TargetBeta, Field(gt=0, le=12)]
 
@@ -28,26 +27,29 @@ class DesignKeys(Keys):
     upper: float
     start: float | None = Field(default=None, description="By default midway.")
 
-    @model_validator(mode="after")
-    def _start_within_bounds(self) -> Self:
-        if self.lower > self.upper:
-            raise ValueError(f".lower is {self.lower:g}, which is above upper. Swap them.")
-        self.start = (self.lower + self.upper) / 2 if self.start is None else self.start
-        if not self.lower <= self.start <= self.upper:
-            raise ValueError(f".start is {self.start:g}. Put it between {self.lower:g} and {self.upper:g}.")
-        return self
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_its_start(cls, table: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        keys = validate(table)
+        try:
+            return keys if isinstance(table, cls) else validate({**table, "start": keys.variable().initial})
+        except BadValue as error:
+            raise ValueError(f".{error.key} {error.complaint}") from None
+
+    def variable(self) -> DesignVariable:
+        return DesignVariable(self.lower, self.upper, self.start)
 
 
-class OptimizationStudy(RandomStudy):
+class OptimizationStudy(LimitStateStudy):
     method: Method = "pma"
     cost: ModelSpec = Field(description="Of the design variables.")
-    target_beta: Target = 3.0
+    target_beta: Target = TARGET_BETA
     targets: dict[str, Target] = Field(default={}, description="For single constraints, in place of target_beta.")
     correct_targets: bool = Field(
         default=False, description="Move the method's targets until sampling meets the true ones."
     )
-    target_cov: float = Field(default=0.02, gt=0, lt=1, description="Of the check by sampling.")
-    max_iterations: int = Field(default=200, ge=1)
+    target_cov: float = Field(default=CHECK.target_cov, gt=0, lt=1, description="Of the check by sampling.")
+    max_iterations: int = Field(default=MAX_ITERATIONS, ge=1)
     deterministic_constraints: list[ModelSpec] = Field(
         default=[], description="Of the design; they hold where at least zero."
     )
@@ -68,24 +70,27 @@ class OptimizationJob(Job):
 
     def __init__(self, study: OptimizationStudy, origin: Origin) -> None:
         self.study, self.models = study, Models(study, origin)
-        self.earlier_runs, build, design = self.models.earlier_runs, self.models.build, list(study.design)
+        self.earlier_runs, build, design = self.models.earlier_runs, self.models.build_number, list(study.design)
         self.problem = DesignProblem(
-            cost=build(study.cost, "cost", design),
-            design={name: DesignVariable(**keys.model_dump()) for name, keys in study.design.items()},
-            variables={name: variable.conditional() for name, variable in study.variables.items()},
+            cost=build(study.cost, "cost", design, "none"),
+            design={name: keys.variable() for name, keys in study.design.items()},
+            variables=study.random_variables(),
             constraints={
-                name: build(keys, f"constraints.{name}", [*design, *study.variables])
+                name: build(keys, f"constraints.{name}", [*design, *study.variables], study.surrogate_uncertainty)
                 for name, keys in study.constraints.items()
             },
             target_beta={name: study.targets.get(name, study.target_beta) for name in study.constraints},
             deterministic_constraints=[
-                build(keys, f"deterministic_constraints[{index}]", design)
+                build(keys, f"deterministic_constraints[{index}]", design, "none")
                 for index, keys in enumerate(study.deterministic_constraints)
             ],
             correlation=study.correlation,
         )
         scaled = ScaledProblem(self.problem)
-        scaled.limit_states(scaled.start)
+        for limit_state in scaled.limit_states(scaled.start):
+            limit_state.joint.check()
+        if all(keys.formula for keys in [*study.constraints.values(), *study.deterministic_constraints]):
+            self.problem.check_constraints()  # Python is checked when the study runs
         if study.cost.formula and not np.isfinite(scaled.of_design(self.problem.cost, scaled.start)[0]):
             raise InputError("cost is not a finite number at the start. Give the design variables another start.")
 
@@ -119,38 +124,11 @@ class OptimizationJob(Job):
             )
         for caveat in solution.caveats:
             tracked.warn(caveat)
-        for name, checked in solution.first_order.items():
-            if checked.design_point and checked.beta < solution.targets[name] + 1:
-                scaled = ScaledProblem(self.problem, np.array(list(solution.design.values())))
-                state = scaled.limit_states(scaled.start)[list(solution.targets).index(name)]
-                values = state.joint.from_standard(checked.design_points[0].point[None])
-                for caveat in self.models.extrapolations(state.model, values, f"at the design point of {name}"):
-                    tracked.warn(caveat)
-        counts = self.models.counts(solution.n_calls) | {"n_calls": solution.n_calls}
-        metrics = {**_metrics(solution), **counts, "n_calls_verification": solution.n_calls_verification}
-        if solution.uncorrected:
-            metrics |= {f"uncorrected_{name}": value for name, value in _metrics(solution.uncorrected).items()}
-        tracked.recorder.log_metrics({**metrics, "n_corrections": solution.n_corrections, "n_iterations": len(history)})
+        metrics = self.models.counts(solution.n_calls) | solution.metrics
+        tracked.recorder.log_metrics({**metrics, "n_iterations": len(history)})
         tracked.define_beta(study.reference_period, map(str, study.constraints.values()), solution.governing)
         tracked.progress(Step("Writing the report", 0))
-        return _report(study, solution, history)
-
-
-def _metrics(solution: Solution) -> dict[str, float]:
-    """`beta` is FORM's, or the sampled one where FORM has none."""
-    checked, first = solution.verified[solution.governing], solution.first_order
-    betas = {name: solution.verified[name].beta if each.failure else each.beta for name, each in first.items()}
-    lowest = min(betas, key=lambda name: np.nan_to_num(betas[name] - solution.targets[name], nan=np.inf))
-    named = {"beta": betas[lowest], "beta_verified": checked.beta}
-    named |= {f"beta.{name}": beta for name, beta in betas.items()}
-    named |= {f"beta_verified.{name}": each.beta for name, each in solution.verified.items()}
-    return {
-        "cost": solution.cost,
-        **{f"design.{name}": value for name, value in solution.design.items()},
-        **named,
-        **{name.replace("beta", "pf", 1): pf_of(beta) for name, beta in named.items()},
-        "pf_cov": checked.pf_cov,
-    }
+        return _report(study, solution, history, self.models.assumptions(study.surrogate_uncertainty))
 
 
 def _convergence(study: OptimizationStudy, history: list[Any]) -> Figure:
@@ -174,14 +152,14 @@ def _convergence(study: OptimizationStudy, history: list[Any]) -> Figure:
         return page.figure("convergence", "All searches in turn: cycles, restarts and corrections too.")
 
 
-def _report(study: OptimizationStudy, solution: Solution, history: list[Any]) -> Report:
+def _report(study: OptimizationStudy, solution: Solution, history: list[Any], assumptions: list[str]) -> Report:
     from experiments.report import reliability as blocks
 
     name, checked, before = solution.governing, solution.verified[solution.governing], solution.uncorrected
     verdict = solution.failure or (
-        f"The optimum costs {solution.cost:.6g}. Its governing constraint, {name}, has β "
-        f"{'' if checked.bound else '= '}{blocks.beta_text(checked)} by sampling, against a target of "
-        f"{solution.targets[name]:g}."
+        f"The optimum costs {solution.cost:.6g}. Its governing constraint, {name}, has "
+        f"{blocks.beta_statement(checked)} by sampling, against a target of {solution.targets[name]:g}."
+        f"{blocks.mean_only_sentence(checked)}"
     )
     shown = {"Uncorrected": before, "Corrected": solution} if before else {"Optimum": solution}
     rows = [
@@ -210,15 +188,18 @@ def _report(study: OptimizationStudy, solution: Solution, history: list[Any]) ->
     ]
     reliability: list[Any] = [Table(columns, checks, marked=[list(solution.targets).index(name)])]
     ranked = sorted(solution.targets, key=lambda key: np.nan_to_num(solution.verified[key].beta, nan=np.inf))
-    reliability += filter(None, [blocks.importance_figure({key: solution.first_order[key] for key in ranked})])
+    if figure := blocks.importance_figure({key: solution.first_order[key] for key in ranked}):
+        reliability.append(figure)
     functions = [["cost", str(study.cost)], *([key, str(keys)] for key, keys in study.constraints.items())]
     functions += [["deterministic", str(keys)] for keys in study.deterministic_constraints]
     notes = [
         f"Method: {study.method}. The optimum is a local one; other starts may lead to others.",
         "Each target is that of one constraint, not of the system.",
+        *assumptions,
     ]
     sections = [Section("Design", [Table(["", "Lower", "Upper", *shown], rows)]), Section("Reliability", reliability)]
-    sections += [Section("Convergence", [_convergence(study, history)])] if history else []
+    if history:
+        sections.append(Section("Convergence", [_convergence(study, history)]))
     sections.append(
         Section("Assumptions", [Table(["Function", "Definition"], functions), *blocks.variables_tables(study), notes])
     )

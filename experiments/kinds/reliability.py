@@ -6,16 +6,17 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from experiments.kinds import Estimate, Job, Kind
-from experiments.kinds.models import Models, ModelSpec, RandomStudy
+from experiments.kinds.models import LimitStateStudy, Models, ModelSpec
 from experiments.record.tracked import TrackedRun
 from experiments.report.page import Report, Section, Table, number
 from experiments.study.schema import Origin
 from rbdo.probability.joint import JointModel
 from rbdo.progress import Step
-from rbdo.reliability.analysis import Method, Reliability, System, SystemKind, analyse, analyse_system
+from rbdo.reliability.analysis import N_STARTS, Method, Reliability, System, SystemKind
 from rbdo.reliability.estimate import Effort
-from rbdo.reliability.index import pf_of
-from rbdo.reliability.limit_state import LimitState
+from rbdo.reliability.limit_state import LimitState, is_costly, own_variables
+from rbdo.reliability.margins import NotAMargin, check_by_sample
+from rbdo.reliability.systems import SystemReliability, analyse_limit_states
 
 _METHODS = {
     "auto": "A search for every failure region, and then importance sampling of them all.",
@@ -29,11 +30,15 @@ _METHODS = {
 }
 
 
-class ReliabilityStudy(RandomStudy):
+class ReliabilityStudy(LimitStateStudy):
     method: Method = "auto"
-    target_cov: float = Field(default=0.05, gt=0, lt=1, description="Sampling stops at this coefficient of variation.")
+    target_cov: float = Field(
+        default=Effort.target_cov, gt=0, lt=1, description="Sampling stops at this coefficient of variation."
+    )
     max_calls: int = Field(default=Effort.max_calls, ge=10, description="For each limit state.")
-    starts: int = Field(default=8, ge=0, le=200, description="Further starts of FORM, to find other design points.")
+    starts: int = Field(
+        default=N_STARTS, ge=0, le=200, description="Further starts of FORM, to find other design points."
+    )
     limit_state: ModelSpec | None = Field(default=None, description="Fails where it is below zero.")
     limit_states: dict[str, ModelSpec] = Field(default={}, description="Several, by name, in place of one.")
     system: SystemKind = "series"
@@ -47,39 +52,29 @@ class ReliabilityStudy(RandomStudy):
         return self
 
 
-def result_metrics(result: Reliability) -> dict[str, float]:
-    metrics = {"beta": result.beta, "pf": result.pf, "pf_is_bound": float(result.bound is not None)}
-    if result.interval:
-        metrics |= {"pf_cov": result.pf_cov, "pf_lower": result.interval[0], "pf_upper": result.interval[1]}
-    if result.design_points:
-        metrics |= {"beta_form": result.beta_form, "pf_form": pf_of(result.beta_form)}
-        metrics["n_design_points"] = len(result.design_points)
-    if result.second_order:
-        metrics["pf_breitung"] = result.second_order.pf_breitung
-    for prefix, table in (
-        ("design_point", result.design_point),
-        ("importance", result.importance),
-        ("sensitivity", result.sensitivities),
-    ):
-        metrics |= {f"{prefix}.{name}": value for name, value in table.items()}
-    return metrics
-
-
 class ReliabilityJob(Job):
     study: ReliabilityStudy
 
     def __init__(self, study: ReliabilityStudy, origin: Origin) -> None:
         self.study, self.models = study, Models(study, origin)
         self.earlier_runs = self.models.earlier_runs
-        self.joint = JointModel({name: each.conditional() for name, each in study.variables.items()}, study.correlation)
-        self.joint.sample(100, np.random.default_rng(0))  # shows a conditional variable's bad keys now
         self.keys = {"g": study.limit_state} if study.limit_state else study.limit_states
         self.functions = {
-            name: self.models.build(
-                keys, f"limit_states.{name}" if study.limit_states else "limit_state", list(study.variables)
-            )
+            name: self.models.build_number(keys, self._place(name), list(study.variables), study.surrogate_uncertainty)
             for name, keys in self.keys.items()
         }
+        variables = study.random_variables() | own_variables(self.functions.values())
+        self.joint = JointModel(variables, study.correlation)
+        self.joint.check()
+        for name, keys in self.keys.items():
+            try:
+                if keys.formula:  # Python is checked when the study runs
+                    check_by_sample(LimitState.of(self.functions[name], self.joint))
+            except NotAMargin as error:
+                raise NotAMargin(error.complaint, self._place(name)) from None
+
+    def _place(self, name: str) -> str:
+        return f"limit_states.{name}" if self.study.limit_states else "limit_state"
 
     def fingerprint(self) -> Any:
         return self.models.fingerprint()
@@ -104,61 +99,36 @@ class ReliabilityJob(Job):
 
         effort = Effort(study.target_cov, study.max_calls, on_step)
         with self.models.running(tracked):
-            parts = {
-                name: analyse(model, self.joint, study.method, rng=study.seed, effort=effort, n_starts=study.starts)
-                for name, model in self.functions.items()
-            }
-            whole = next(iter(parts.values()))
-            if not single:
-                whole = analyse_system(self.functions, self.joint, study.system, parts, rng=study.seed, effort=effort)
-        results = parts if single else {**parts, f"{study.system} system": whole}
-        for name, result in results.items():
-            for caveat in result.caveats + self._extrapolations(name, result):
-                tracked.warn(caveat if single else f"{name}: {caveat}")
-        tracked.recorder.log_metrics(self._metrics(parts, whole, list(results.values())))
+            try:
+                analysed = analyse_limit_states(
+                    self.functions,
+                    self.joint,
+                    study.system,
+                    study.method,
+                    rng=study.seed,
+                    effort=effort,
+                    n_starts=study.starts,
+                )
+            except NotAMargin as error:
+                raise NotAMargin(error.complaint, f"{self._place(error.place)}, {self.keys[error.place]},") from None
+        for caveat in analysed.caveats:
+            tracked.warn(caveat)
+        metrics = analysed.metrics if study.limit_states else analysed.overall_metrics
+        tracked.recorder.log_metrics(metrics | self.models.counts(int(metrics["n_calls"])))
         tracked.define_beta(study.reference_period, map(str, self.keys.values()))
         tracked.progress(Step("Writing the report", 0))
-        return self._report(results, whole)
+        return self._report(analysed)
 
-    def _extrapolations(self, name: str, result: Reliability) -> list[str]:
-        if name not in self.functions:
-            return []
-        model, joint = self.functions[name], LimitState.of(self.functions[name], self.joint).joint
-        if result.design_points:
-            return self.models.extrapolations(
-                model, joint.from_standard(result.design_points[0].point[None]), "at the design point"
-            )
-        radius = float(np.nan_to_num(abs(result.beta), nan=3.0, posinf=3.0))
-        axes = radius * np.vstack([np.eye(joint.dimension), -np.eye(joint.dimension)])
-        return (
-            self.models.extrapolations(model, joint.from_standard(axes), "within β of the median") if len(axes) else []
-        )
-
-    def _metrics(
-        self, parts: dict[str, Reliability], whole: Reliability, everything: list[Reliability]
-    ) -> dict[str, float]:
-        governing = min(parts.values(), key=lambda part: (part.failure is None, part.bound is not None, part.beta))
-        # A parallel system is one limit state in itself: no part's failure is a failure.
-        metrics = result_metrics(whole if self.study.system == "parallel" else governing)
-        metrics |= self.models.counts(sum(each.n_calls for each in everything))
-        metrics["n_nan"] = sum(each.n_nan for each in everything)
-        if self.study.limit_states:
-            metrics |= {f"{key}.{name}": getattr(part, key) for name, part in parts.items() for key in ("beta", "pf")}
-            suffix = "system" if self.study.system == "series" else "parallel"
-            metrics |= {f"beta_{suffix}": whole.beta, f"pf_{suffix}": whole.pf}
-        return metrics
-
-    def _report(self, results: dict[str, Reliability], whole: Reliability) -> Report:
+    def _report(self, analysed: SystemReliability) -> Report:
         from experiments.report import reliability as blocks
 
-        study, failed = self.study, [f"{name}: {each.failure}" for name, each in results.items() if each.failure]
+        study, results, whole = self.study, analysed.results, analysed.whole
         subject = f"The {study.system} system has" if len(results) > 1 else "The limit state has"
-        verdict = f"{subject} β = {blocks.beta_text(whole)} and pf = {blocks.pf_text(whole)}".replace(
-            "= <", "<"
-        ).replace("= >", ">")
+        verdict = f"{subject} {blocks.beta_statement(whole)} and {blocks.pf_statement(whole)}"
         if whole.interval and not whole.bound:
-            verdict += f", with a 95% interval from {whole.interval[0]:.3g} to {whole.interval[1]:.3g}"
-        verdict = f"There is no valid answer. {failed[0]}" if failed else f"{verdict}, by {whole.method}."
+            lower, upper = whole.interval
+            verdict += f", with a 95% interval from {lower:.3g} to {upper:.3g}"
+        verdict += f", by {whole.method}.{blocks.mean_only_sentence(whole)}"
         rows = [
             [
                 name,
@@ -172,8 +142,11 @@ class ReliabilityJob(Job):
             for name, each in results.items()
         ]
         found: list[Any] = [Table(["Limit state", "Method", "β", "pf", "CoV of pf", "β by FORM", "Calls"], rows)]
+        if of_means := [[name, blocks.beta_text(each.mean_only)] for name, each in results.items() if each.mean_only]:
+            caption = "For comparison only: without the surrogates' scatter and their own uncertainty."
+            found.append(Table(["Limit state", "β by the means alone"], of_means, caption))
         system = LimitState.of(System(self.functions, study.system), self.joint)
-        if system.dimension == 2 and not getattr(system.model, "costly", False):
+        if system.dimension == 2 and not is_costly(system.model):
             found.append(blocks.surface_figure(system, whole))
         if whole.history or whole.design_points:
             found.append(blocks.convergence_figure(whole))
@@ -184,11 +157,13 @@ class ReliabilityJob(Job):
         definitions = Table(
             ["Limit state", "Fails where this is below zero"], [[name, str(keys)] for name, keys in self.keys.items()]
         )
-        sections.append(
-            Section("Assumptions", [definitions, *blocks.variables_tables(study), [_METHODS[whole.method]]])
-        )
+        notes = [_METHODS[whole.method], *self.models.assumptions(study.surrogate_uncertainty)]
+        sections.append(Section("Assumptions", [definitions, *blocks.variables_tables(study), notes]))
+        title = f"Reliability: {study.name}"
+        if analysed.failure:
+            return Report(title, f"There is no valid answer. {analysed.failure}", False, {}, sections)
         headline = {"β": blocks.beta_text(whole), "pf": blocks.pf_text(whole), "CoV of pf": number(whole.pf_cov, 2)}
-        return Report(f"Reliability: {study.name}", verdict, not failed, {} if failed else headline, sections)
+        return Report(title, verdict, True, headline, sections)
 
 
 def _design_point_table(name: str, result: Reliability) -> Table:

@@ -14,13 +14,13 @@ from experiments.study.variables import Variable
 from rbdo.errors import InputError
 from rbdo.probability.joint import JointModel
 from rbdo.reliability.limit_state import LimitState
-from rbdo.surrogates.sensitivity import SobolIndices, sobol_indices
+from rbdo.surrogates.sensitivity import N_POINTS, SobolIndices, sobol_indices
 
 
 class SensitivityStudy(RandomStudy):
     output: ModelSpec = Field(description="A formula, a function, or the name of one of [surrogates].")
     points: int = Field(
-        default=16_384, ge=128, le=2**22, description="Each costs a call for each variable, and two more."
+        default=N_POINTS, ge=128, le=2**22, description="Each costs a call for each variable, and two more."
     )
 
 
@@ -31,20 +31,15 @@ class SensitivityJob(Job):
         self.models, self.caveats = Models(study, origin), list[str]()
         self.earlier_runs, variables = self.models.earlier_runs, dict(study.variables)
         if (surrogate := self.models.surrogates.get(study.output.formula or "")) is not None:
-            for name, lower, upper in zip(surrogate.inputs, *surrogate.ranges, strict=True):
-                keys = (
-                    {"distribution": "uniform", "lower": lower, "upper": upper}
-                    if lower < upper
-                    else {"distribution": "constant", "value": lower}
-                )
-                variables.setdefault(name, Variable(**keys))
+            for name, uniform in surrogate.training_variables().items():
+                variables.setdefault(name, Variable(distribution=uniform.family, **uniform.parameters))
             if added := [name for name in variables if name not in study.variables]:
                 self.caveats.append(
                     f"These inputs are taken as independent, and uniform over their training range: {', '.join(added)}."
                 )
         self.study, self._shown = study, study.model_copy(update={"variables": variables})
         self.model = self.models.build(study.output, "output", list(variables))
-        joint = JointModel({name: variable.conditional() for name, variable in variables.items()}, study.correlation)
+        joint = JointModel(self._shown.random_variables(), study.correlation)
         self.joint = LimitState.of(self.model, joint).joint
         if self.joint.correlation:
             raise InputError("correlation is given, but Sobol indices need independent variables. Remove it.")
@@ -64,18 +59,14 @@ class SensitivityJob(Job):
         rng = np.random.default_rng(self.study.seed)
         with self.models.running(tracked):
             found = sobol_indices(self.model, self.joint, self.study.points, rng, tracked.progress)
-            for caveat in self.models.extrapolations(self.model, self.joint.sample(1000, rng), "at some of the points"):
-                tracked.warn(caveat)
-        metrics = {"mean": found.outputs.mean(), "std": found.outputs.std(), **self.models.counts(found.n_calls)}
-        for order in ("first", "total"):
-            for name, value, error in zip(
-                found.names, getattr(found, order), getattr(found, f"{order}_error"), strict=True
-            ):
-                metrics |= {f"sobol_{order}.{name}": value, f"sobol_{order}_error.{name}": error}
-        tracked.recorder.log_metrics(metrics)
-        if (error := max(found.first_error.max(), found.total_error.max())) > 0.05:
-            tracked.warn(f"An index is uncertain by ±{error:.2f}. Raise points.")
-        ranked, varies = np.argsort(-found.total), bool(np.ptp(found.outputs))
+        for caveat in found.caveats:
+            tracked.warn(caveat)
+        tracked.recorder.log_metrics(found.metrics | self.models.counts(found.n_calls))
+        title = f"Sensitivity: {self.study.name}"
+        assumptions = Section("Assumptions", [f"The output is {self.study.output}.", *variables_tables(self._shown)])
+        if found.failure:
+            return Report(title, found.failure, False, {}, [assumptions])
+        ranked = np.argsort(-found.total)
         rows = [
             [
                 found.names[i],
@@ -87,14 +78,10 @@ class SensitivityJob(Job):
         caption = (
             "First order is a variable's own share of the variance; total adds its interactions. Intervals are 95%."
         )
-        sections = [
-            Section("Indices", [_figure(found), Table(["Variable", "First order", "Total"], rows, caption)]),
-            Section("Assumptions", [f"The output is {self.study.output}.", *variables_tables(self._shown)]),
-        ]
-        verdict = f"{found.names[ranked[0]]} matters most, with a total index of {found.total[ranked[0]]:.2f}."
-        return Report(
-            f"Sensitivity: {self.study.name}", verdict if varies else "The output does not vary.", varies, {}, sections
-        )
+        indices = Section("Indices", [_figure(found), Table(["Variable", "First order", "Total"], rows, caption)])
+        leading = found.total.argmax()
+        verdict = f"{found.names[leading]} matters most, with a total index of {found.total[leading]:.2f}."
+        return Report(title, verdict, True, {}, [indices, assumptions])
 
 
 def _figure(found: SobolIndices) -> Figure:
@@ -109,8 +96,13 @@ def _figure(found: SobolIndices) -> Figure:
         bars.barh(places - 0.2, found.total[shown], 0.4, xerr=found.total_error[shown], label="total")
         bars.set_yticks(places, [plain(found.names[i]) for i in shown])
         bars.legend()
-        density.hist(found.outputs, 60, density=True)
-        density.set(xlabel="Output", ylabel="Density")
+        mean = found.outputs.mean()
+        if np.ptp(found.outputs) > 1e-9 * abs(mean):
+            density.hist(found.outputs, 60, density=True)
+            density.set(xlabel="Output", ylabel="Density")
+        else:  # bins so narrow could not be told apart
+            density.hist(found.outputs - mean, 60, density=True)
+            density.set(xlabel=f"Output less {mean:.6g}", ylabel="Density")
         return page.figure("indices", "Sobol indices, and the output's distribution.")
 
 

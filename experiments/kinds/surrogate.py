@@ -14,10 +14,10 @@ from experiments.study.schema import Origin
 from rbdo.errors import InputError
 from rbdo.progress import Step
 from rbdo.surrogates.bases import Trend
-from rbdo.surrogates.gaussian_process import MAX_POINTS, NoiseModel, Transform
+from rbdo.surrogates.gaussian_process import MAX_POINTS, GaussianProcess, NoiseModel, Transform
 from rbdo.surrogates.kernels import KernelName
 from rbdo.surrogates.rows import Rows
-from rbdo.surrogates.surrogate import Check, cross_validate, fit_surrogate, point_groups
+from rbdo.surrogates.surrogate import N_FOLDS, Check, cross_validate, fit_surrogate, unseen
 
 Auto = Literal["auto"]
 FEWEST_CASES = 10
@@ -28,9 +28,14 @@ class SurrogateStudy(DataStudy):
     trend: Literal[Auto, Trend] = "auto"
     transform: Literal[Auto, Transform] = Field(default="auto", description="Of the output.")
     noise: Literal[Auto, NoiseModel, "none"] = "auto"
-    shape: float = Field(default=1.0, gt=0, le=20, description="ν of the general Matérn, α of the rational quadratic.")
+    shape: float = Field(
+        default=GaussianProcess().shape,
+        gt=0,
+        le=20,
+        description="ν of the general Matérn, α of the rational quadratic.",
+    )
     folds: int = Field(
-        default=5, ge=2, le=50, description="Of the cross-validation, where there are no rows to test on."
+        default=N_FOLDS, ge=2, le=50, description="Of the cross-validation, where there are no rows to test on."
     )
 
 
@@ -42,8 +47,9 @@ def process_settings(kernel: str, trend: str, transform: str, noise: str) -> dic
         "output_transform": transform,
         "noise": 0.0 if noise == "none" else noise,
     }
-    settings = {key: value for key, value in settings.items() if value != "auto"}
-    return settings | ({"input_transform": "none"} if len(settings) == 4 else {})
+    if "auto" not in settings.values():  # the user chose everything, so nothing is tried
+        return settings | {"input_transform": "none"}
+    return {key: value for key, value in settings.items() if value != "auto"}
 
 
 def check_rows(rows: Rows, transform: str, noise: str, output: str) -> None:
@@ -95,9 +101,7 @@ class SurrogateJob(Job):
                 validation = validation or data.simulate(tracked, pool, data.design(1, n), n, job.n_seeds)
             check_rows(training, study.transform, study.noise, study.output)
         if validation is not None:
-            seen = (
-                point_groups(np.vstack([training.points, validation.points]))[len(training.points) :] < training.n_cases
-            )
+            seen = ~unseen(training.points, validation.points)
             if seen.all():
                 raise InputError(
                     "Every row of validation has the inputs of a training row. Give other cases, or leave it out."
@@ -105,11 +109,9 @@ class SurrogateJob(Job):
             if seen.any():
                 tracked.warn(f"{seen.sum()} rows of validation have the inputs of training rows, and are not scored.")
             validation = validation.select(~seen)
-        return (
-            (training.averaged(), validation and validation.averaged())
-            if study.average_seeds
-            else (training, validation)
-        )
+        if study.average_seeds:
+            return training.averaged(), validation.averaged() if validation else None
+        return training, validation
 
     def run(self, tracked: TrackedRun) -> Report:
         from experiments.report import surrogates as blocks
@@ -139,7 +141,7 @@ class SurrogateJob(Job):
             "noise": str(best.noise),
         }
         tracked.recorder.set_tags({f"best.{key}": value for key, value in chosen.items()})
-        for caveat in blocks.quality_caveats(check, scores, tested.n_cases):
+        for caveat in check.caveats(tested.n_cases):
             tracked.warn(caveat)
         tracked.progress(Step("Writing the report", 0))
         log_surrogate(tracked, surrogate)

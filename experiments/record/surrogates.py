@@ -16,7 +16,10 @@ _ARTIFACT = "model/data/surrogate.json"
 
 def log_surrogate(tracked: TrackedRun, surrogate: Surrogate) -> None:
     mlflow = import_mlflow()
-    inputs = mlflow.types.Schema([mlflow.types.ColSpec("double", name) for name in surrogate.inputs])
+    # As "double", MLflow would refuse a column of whole numbers.
+    inputs = mlflow.types.Schema(
+        [mlflow.types.ColSpec(mlflow.types.schema.AnyType(), name) for name in surrogate.inputs]
+    )
     signature = mlflow.models.ModelSignature(
         inputs, mlflow.types.Schema([mlflow.types.ColSpec("double", surrogate.output)])
     )

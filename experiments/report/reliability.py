@@ -25,6 +25,20 @@ def pf_text(result: Reliability) -> str:
     return ("< " if result.bound else "") + number(result.pf, 3)
 
 
+def beta_statement(result: Reliability) -> str:
+    return f"β {'>' if result.bound else '='} {number(result.beta)}"
+
+
+def pf_statement(result: Reliability) -> str:
+    return f"pf {'<' if result.bound else '='} {number(result.pf, 3)}"
+
+
+def mean_only_sentence(result: Reliability) -> str:
+    if result.mean_only is None or result.mean_only.failure:
+        return ""
+    return f" The surrogates' means alone would give {beta_statement(result.mean_only)}."
+
+
 class HasVariables(Protocol):
     variables: dict[str, Variable]
     correlation: list[tuple[str, str, float]]

@@ -29,26 +29,6 @@ def scatter_sentence(scores: Mapping[str, float]) -> str:
     )
 
 
-def quality_caveats(check: Check, scores: Mapping[str, float], n_cases: int) -> list[str]:
-    caveats, n = [], len(check.observed)
-    if check.outside.any():
-        caveats.append(
-            f"{check.outside.sum()} of the {n} test rows lie outside the training range, where the "
-            "surrogate extrapolates."
-        )
-    if n_cases < 30:
-        caveats.append(f"The scores rest on only {n_cases} cases, so they are rough.")
-    for level in COVERAGE_LEVELS:
-        nominal, found = level / 100, scores[f"coverage_{level}"]
-        if nominal - found > max(0.05, 2 * np.sqrt(nominal * (1 - nominal) / n_cases)):
-            caveats.append(f"The {level}% interval holds only {found:.0%} of the unseen points: it is too narrow.")
-    if scores["r2"] < 0.5:
-        caveats.append(f"The surrogate explains little of the output: R² is {scores['r2']:.2f}.")
-    if abs(check.observed.mean()) < 0.2 * check.observed.std():
-        caveats.append("The output's mean is near zero, so its NRMSE says little. Go by R².")
-    return caveats
-
-
 def _agreement(surrogate: Surrogate, check: Check) -> Figure:
     with plot(2, height=4.0) as page:
         scatter, calibration = page.axes
@@ -93,6 +73,21 @@ def _effects(surrogate: Surrogate) -> Figure:
         return page.figure("effects", caption)
 
 
+def _calibration_sentence(surrogate: Surrogate) -> str:
+    calibration = surrogate.calibration
+    if surrogate.normal_scores:
+        return (
+            "These processes misjudge how often the output is extreme, as where it has a ceiling. So intervals and "
+            "scatter come from a second fit, to the output's ranks."
+        )
+    if calibration.quantiles:
+        return "Intervals follow the leave-one-out errors' own quantiles, since Student's t does not fit them."
+    return (
+        f"Intervals are calibrated on leave-one-out errors: Student's t with {calibration.degrees_of_freedom:.0f} "
+        f"degrees of freedom and a scale of {calibration.scale:.2f}."
+    )
+
+
 def model_sections(surrogate: Surrogate, check: Check) -> list[Section]:
     members = [
         [each.kernel, each.trend, each.output_transform, each.input_transform, each.noise] for each in surrogate.members
@@ -107,9 +102,7 @@ def model_sections(surrogate: Surrogate, check: Check) -> list[Section]:
             "The Gaussian processes that are averaged.",
         ),
         Table(["Input", "Trained from", "to"], ranges, "Outside these ranges it extrapolates, and says so."),
-        "Intervals are calibrated on leave-one-out errors: Student's t with "
-        f"{surrogate.calibration.degrees_of_freedom:.0f} degrees of freedom and a scale of "
-        f"{surrogate.calibration.scale:.2f}.",
+        _calibration_sentence(surrogate),
     ]
     return [
         Section("Accuracy", [_agreement(surrogate, check)]),

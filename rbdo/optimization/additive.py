@@ -59,7 +59,7 @@ def solve_additively(search: Search) -> Optimum:
             return search.minimize(margins, start)
 
     general = FactorizedProblem(
-        cost=lambda design: problem.of_design(problem.problem.cost, design),
+        cost=problem.cost_near(start),
         log_effects=log_effects,
         sample=sample,
         resistances=[Constant(1.0)] * len(states),

@@ -12,6 +12,7 @@ from rbdo.optimization.first_order import pma
 from rbdo.optimization.nlp import Optimum
 from rbdo.optimization.search import Search
 from rbdo.probability.designs import unit_design
+from rbdo.reliability.form import DesignPoint
 from rbdo.reliability.importance import Mixture
 from rbdo.reliability.index import pf_of
 
@@ -28,7 +29,7 @@ class _Sample:
 
     def quantile(self, margins: Array, probability: float) -> tuple[float, Array]:
         """The level that the margin falls below with `probability`, and each point's share in its gradient."""
-        margins = np.nan_to_num(margins, neginf=-1e30, posinf=1e30)
+        margins = np.nan_to_num(margins, neginf=-1e30 * self.width, posinf=1e30 * self.width)
         order = np.argsort(margins)
         rough = margins[order[min(int(np.searchsorted(np.cumsum(self.weights[order]), probability)), len(order) - 1)]]
         offsets = np.clip((margins - rough) / self.width, -50, 50)
@@ -39,13 +40,14 @@ class _Sample:
         return float(rough + shift * self.width), shares / (shares.sum() or 1)
 
 
-def _draw(centre: Array, slope: float, unit: Array) -> _Sample:
+def _draw(worst: DesignPoint, unit: Array) -> _Sample:
     """Round the worst point, and broadly, for other ways to fail."""
-    dimension = len(centre)
+    centre, dimension = worst.point, len(worst.point)
     broad = np.sqrt(1 + centre @ centre / max(dimension, 1))
     mixture = Mixture(np.full(2, 0.5), np.array([centre, 0 * centre]), np.outer([1, broad], np.ones(dimension)))
     points = np.vstack([centre + unit[:_N_NEAR, :dimension], broad * unit[_N_NEAR:, :dimension]])
-    return _Sample(points, mixture.weigh(points)[0] / len(points), _SMOOTHING * slope if slope > 0 else 1e-9)
+    width = _SMOOTHING * worst.slope if worst.slope > 0 else 1e-9 * np.nan_to_num(abs(worst.margin), posinf=1.0)
+    return _Sample(points, mixture.weigh(points)[0] / len(points), width or 1e-200)
 
 
 def sampling(search: Search) -> Optimum:
@@ -55,7 +57,7 @@ def sampling(search: Search) -> Optimum:
     unit = ndtri(unit_design("sobol", _N_NEAR + _N_BROAD, dimension, search.rng))
     for _ in range(_MAX_CYCLES):
         start = optimum.design
-        samples = [_draw(each.point, each.slope, unit) for each in search.worst_points(start)]
+        samples = [_draw(each, unit) for each in search.worst_points(start)]
 
         def margins(design: Array, samples: list[_Sample] = samples) -> tuple[Array, Callable[[], Array]]:
             found = [

@@ -9,9 +9,10 @@ from rbdo.optimization.nlp import Differentiable, Optimum, minimize
 from rbdo.optimization.problem import ScaledProblem
 from rbdo.progress import Callback, Step
 from rbdo.reliability.form import DesignPoint, find_worst_point, margin_and_gradient
-from rbdo.reliability.limit_state import LimitState
+from rbdo.reliability.limit_state import LimitState, is_costly
 
 _N_DIRECTIONS = 24
+_TOLERANCE = 1e-8  # of the scaled cost
 _FAR = 1e6  # stands in for a margin that is not a number
 
 
@@ -21,13 +22,8 @@ class Search:
     def __init__(
         self, problem: ScaledProblem, targets: Array, rng: np.random.Generator, callback: Callback, max_iterations: int
     ) -> None:
-        self.problem, self.targets, self.rng, self.callback, self.max_iterations = (
-            problem,
-            targets,
-            rng,
-            callback,
-            max_iterations,
-        )
+        self.problem, self.targets, self.rng = problem, targets, rng
+        self.callback, self.max_iterations = callback, max_iterations
         self.worst: dict[int, Array] = {}
         self._directions: dict[int, Array] = {}
 
@@ -37,9 +33,7 @@ class Search:
         if not dimension:
             return DesignPoint(np.zeros(0), np.zeros(0), float(limit_state(np.zeros((1, 0)))[0]), 0.0, True)
         if index not in self._directions:
-            drawn = self.rng.standard_normal(
-                (0 if getattr(limit_state.model, "costly", False) else _N_DIRECTIONS, dimension)
-            )
+            drawn = self.rng.standard_normal((0 if is_costly(limit_state.model) else _N_DIRECTIONS, dimension))
             downhill = -np.nan_to_num(margin_and_gradient(limit_state, np.zeros(dimension))[1])
             directions = np.vstack([downhill if downhill.any() else np.ones(dimension), drawn, -drawn])
             self._directions[index] = directions / np.linalg.norm(directions, axis=1, keepdims=True)
@@ -68,7 +62,7 @@ class Search:
 
     def minimize(self, reliability: Differentiable, start: Array, max_iterations: int | None = None) -> Optimum:
         """The cost and each margin are divided by their slope at `start`, so that their units do not matter."""
-        problem = self.problem
+        problem, cost = self.problem, self.problem.cost_near(start)
 
         def all_margins(design: Array) -> tuple[Array, Callable[[], Array]]:
             values, jacobian = reliability(design)
@@ -76,32 +70,27 @@ class Search:
             joined = np.r_[values, [value for value, _ in others]]
             return joined, lambda: np.vstack([jacobian(), *(gradient() for _, gradient in others)])
 
-        def sizes(function: Differentiable) -> Array:
-            values, derivatives = function(start)
-            size = np.maximum(
-                np.linalg.norm(derivatives(), axis=-1), np.abs(np.nan_to_num(values, posinf=0, neginf=0)) / 10
-            )
-            return np.where(size > 0, size, 1.0)
+        values, jacobian = all_margins(start)
+        sizes = np.maximum(np.linalg.norm(jacobian(), axis=1), np.abs(np.nan_to_num(values, posinf=0, neginf=0)) / 10)
+        sizes[sizes == 0] = 1.0
 
-        def scaled(function: Differentiable, size: Array, unknown: float) -> Differentiable:
-            def evaluate(design: Array) -> tuple[Array, Callable[[], Array]]:
-                values, derivatives = function(design)
-                return np.clip(
-                    np.nan_to_num(values / size, nan=unknown), -_FAR, _FAR
-                ), lambda: derivatives() / size[..., None]
+        def scaled_margins(design: Array) -> tuple[Array, Callable[[], Array]]:
+            values, jacobian = all_margins(design)
+            return _finite(values / sizes, -_FAR), lambda: jacobian() / sizes[:, None]
 
-            return evaluate
-
-        def cost(design: Array) -> tuple[Array, Callable[[], Array]]:
-            return problem.of_design(problem.problem.cost, design)
+        def scaled_cost(design: Array) -> tuple[Array, Callable[[], Array]]:
+            value, gradient = cost(design)
+            return _finite(value, _FAR), gradient
 
         def report(design: Array, _: float, margins: Array) -> None:
-            metrics = {"cost": float(cost(design)[0]), "constraint_violation": float(max(-margins.min(), 0))}
-            self.callback(
-                Step("Optimising", 0, None, metrics | {f"design.{k}": v for k, v in problem.design(design).items()})
-            )
+            metrics = {f"design.{name}": value for name, value in problem.design(design).items()}
+            metrics["cost"] = float(problem.of_design(problem.problem.cost, design)[0])
+            metrics["constraint_violation"] = float(max(-margins.min(), 0))
+            self.callback(Step("Optimising", 0, None, metrics))
 
-        functions = scaled(cost, sizes(cost), _FAR), scaled(all_margins, sizes(all_margins), -_FAR)
-        return minimize(
-            *functions, start, problem.lower, problem.upper, report, max_iterations or self.max_iterations, 1e-8
-        )
+        iterations, tolerance = max_iterations or self.max_iterations, max(_TOLERANCE, cost.round_off)
+        return minimize(scaled_cost, scaled_margins, start, problem.lower, problem.upper, report, iterations, tolerance)
+
+
+def _finite(values: Array, unknown: float) -> Array:
+    return np.clip(np.nan_to_num(values, nan=unknown), -_FAR, _FAR)

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from rbdo.arrays import Array
+from rbdo.errors import InputError, suggest
 from rbdo.optimization import first_order, sampled
 from rbdo.optimization.nlp import FEASIBLE, Optimum
 from rbdo.optimization.problem import DesignProblem, ScaledProblem
@@ -15,17 +16,21 @@ from rbdo.optimization.search import Search
 from rbdo.progress import Callback, Step, silent
 from rbdo.reliability.analysis import Reliability, analyse
 from rbdo.reliability.estimate import Effort
-from rbdo.reliability.index import ALLOWED_SHORTFALL
-from rbdo.reliability.limit_state import Calls
+from rbdo.reliability.index import ALLOWED_SHORTFALL, pf_of
+from rbdo.reliability.limit_state import Calls, LimitState, is_costly
+from rbdo.reliability.margins import NotAMargin
 
 Method = Literal["pma", "ria", "sora", "sla", "factorized", "sampling"]
 
+CHECK = Effort(0.02)
+MAX_ITERATIONS = 200
+_COARSEST_COST = 1e-3  # its last digit, over its change with the design
 _OTHER_STARTS = 4
 _MAX_CORRECTIONS = 6
 _CLOSE_ENOUGH = 0.01  # of a sampled β to its target
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Solution:
     """`failure` says why this is no answer; `design` is then the best that was found.
 
@@ -43,6 +48,37 @@ class Solution:
     n_calls_verification: int = 0
     n_corrections: int = 0
     uncorrected: "Solution | None" = None
+
+    def __repr__(self) -> str:
+        design = ", ".join(f"{name} = {value:.6g}" for name, value in self.design.items())
+        name, checked = self.governing, self.verified[self.governing]
+        beta = f"β {'>' if checked.bound else '='} {checked.beta:.3f} for a target of {self.targets[name]:g}"
+        notes = [f"No answer: {self.failure}"] if self.failure else []
+        return "\n  ".join([f"Solution(cost = {self.cost:.6g} at {design}; {name} has {beta})", *notes, *self.caveats])
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        metrics = self._metrics_of_design()
+        if self.uncorrected:
+            metrics |= {f"uncorrected_{name}": value for name, value in self.uncorrected._metrics_of_design().items()}
+        counts = {"n_calls": self.n_calls, "n_calls_verification": self.n_calls_verification}
+        return metrics | counts | {"n_corrections": self.n_corrections}
+
+    def _metrics_of_design(self) -> dict[str, float]:
+        """`beta` is FORM's, or the sampled one where FORM has none."""
+        checked = self.verified[self.governing]
+        first = {name: self.verified[name] if form.failure else form for name, form in self.first_order.items()}
+        lowest = min(first, key=lambda name: np.nan_to_num(first[name].beta - self.targets[name], nan=np.inf))
+        betas = {"beta": first[lowest].beta, "beta_verified": checked.beta}
+        if checked.mean_only:
+            betas["beta_mean_only"] = checked.mean_only.beta
+        for name, sampled_result in self.verified.items():
+            betas |= {f"beta.{name}": first[name].beta, f"beta_verified.{name}": sampled_result.beta}
+            if sampled_result.mean_only:
+                betas[f"beta_mean_only.{name}"] = sampled_result.mean_only.beta
+        pfs = {name.replace("beta", "pf", 1): pf_of(beta) for name, beta in betas.items()}
+        design = {f"design.{name}": value for name, value in self.design.items()}
+        return {"cost": self.cost, **design, **betas, **pfs, "pf_cov": checked.pf_cov}
 
     @property
     def governing(self) -> str:
@@ -86,7 +122,10 @@ class _Solver:
 
     def best_search(self, targets: Array, start: Array | None) -> tuple[Array, Optimum]:
         """Where the given start leads to no feasible design, others are tried."""
-        tries, bounds = [self.search(targets, start)], ScaledProblem(self.problem)
+        bounds = ScaledProblem(self.problem)
+        if start is None and bounds.cost_near(bounds.start).stationary:  # it may be a peak, which no search leaves
+            start = (0.9 * bounds.start + 0.1 * self.rng.uniform(bounds.lower, bounds.upper)) * bounds.scale
+        tries = [self.search(targets, start)]
         while (
             not tries[-1][1].feasible and tries[-1][1].iterations < self.max_iterations and len(tries) <= _OTHER_STARTS
         ):
@@ -102,16 +141,36 @@ class _Solver:
         first, verified = {}, {}
         for index, (name, each) in enumerate(zip(problem.constraints, scaled.limit_states(scaled.start), strict=True)):
             self.callback(Step("Checking the optimum by sampling", index, len(problem.constraints)))
-            first[name] = analyse(each.model, each.joint, "form", rng=self.rng)
-            far = first[name].beta > problem.targets[index] + 2
-            method = "importance" if far and getattr(each.model, "costly", False) else "auto"
-            effort = replace(self.effort, target_cov=max(self.effort.target_cov, 0.1)) if far else self.effort
-            verified[name] = analyse(each.model, each.joint, method, rng=self.rng, effort=effort)  # type: ignore[arg-type]
+            try:
+                first[name], verified[name] = self._verify(each, problem.targets[index])
+            except NotAMargin as error:
+                raise NotAMargin(error.complaint, f"constraints.{name}") from None
             self.n_calls_verification += first[name].n_calls + verified[name].n_calls
         cost = float(scaled.of_design(problem.cost, scaled.start)[0])
         targets = dict(zip(problem.constraints, problem.targets.tolist(), strict=True))
         solution = Solution(dict(zip(problem.design, design.tolist(), strict=True)), cost, targets, first, verified)
-        return replace(solution, failure=self._failure(solution, optimum), caveats=self._caveats(solution))
+        failure, caveats = self._failure(solution, optimum), self._caveats(solution)
+        scaled_cost = scaled.cost_near(scaled.start)
+        if scaled_cost.round_off > _COARSEST_COST:
+            failure = "The cost changes with the design only in its last digits. Take the constant out of it."
+        if not scaled_cost.varies and (scaled.lower < scaled.upper).any():
+            caveats.append(
+                "The cost does not change with the design, so any feasible design would do. If a large constant "
+                "hides the change, take it out."
+            )
+        if hasattr(problem.cost, "caveats_at"):
+            caveats += problem.cost.caveats_at(solution.design, "in the cost")
+        return replace(solution, failure=failure, caveats=caveats)
+
+    def _verify(self, limit_state: LimitState, target: float) -> tuple[Reliability, Reliability]:
+        """By FORM, and by sampling, which may be rough where the constraint is far from its target."""
+        model, joint, effort = limit_state.model, limit_state.joint, self.effort
+        form = analyse(model, joint, "form", rng=self.rng)
+        if far := form.beta > target + 2:
+            effort = replace(effort, target_cov=max(effort.target_cov, 0.1))
+        return form, analyse(
+            model, joint, "importance" if far and is_costly(model) else "auto", rng=self.rng, effort=effort
+        )
 
     def _failure(self, solution: Solution, optimum: Optimum) -> str | None:
         names = [*solution.targets, *(f"deterministic_constraints[{i}]" for i in range(len(optimum.margins)))]
@@ -157,7 +216,7 @@ def search_optimum(
     problem: DesignProblem, method: Method, *, rng: np.random.Generator | int | None = 0, callback: Callback = silent
 ) -> Optimum:
     """The search alone, for a caller that checks the optimum itself. The design is in its own units."""
-    solver = _Solver(problem, method, np.random.default_rng(rng), Effort(), 200, callback)
+    solver = _Solver(problem, method, np.random.default_rng(rng), Effort(), MAX_ITERATIONS, callback)
     design, optimum = solver.best_search(problem.targets, None)
     return replace(optimum, design=design)
 
@@ -167,23 +226,48 @@ def solve(
     method: Method = "pma",
     *,
     rng: np.random.Generator | int | None = 0,
-    effort: Effort = Effort(0.02),
+    effort: Effort = CHECK,
     correct_targets: bool = False,
-    max_iterations: int = 200,
+    max_iterations: int = MAX_ITERATIONS,
     callback: Callback = silent,
 ) -> Solution:
-    """A local optimum. With `correct_targets`, the targets move until each sampled β meets its true one."""
-    steps = count()
+    """A local optimum of a design problem, checked by sampling on points that the search never saw.
+
+    Parameters
+    ----------
+    problem : the cost, the design variables, the random variables and the constraints
+    method : pma, ria, sora, sla, factorized or sampling
+    rng : a seed or a generator
+    effort : the coefficient of variation of pf, and the number of calls, at which the check stops
+    correct_targets : move the method's targets until each sampled β meets its true one
+    max_iterations : of each search
+    callback : is told of each iteration
+
+    Returns
+    -------
+    A `Solution` with `design`, `cost`, each constraint's `verified` reliability, `metrics` and `caveats`. Where
+    there is no valid answer, `failure` says why.
+
+    Raises
+    ------
+    InputError : if a constraint is no margin, as `R > S` and `max(R - S, 0)` are not
+
+    References
+    ----------
+    PMA: Tu et al. (1999). SORA: Du and Chen (2004). SLA: Liang et al. (2004). The factorised method: Stieng and
+    Muskulus (2020).
+    """
+    if method not in _METHODS:
+        raise InputError(f'method is "{method}". {suggest(str(method), _METHODS)}')
+    steps, doubts = count(), problem.check_constraints()
 
     def numbered(step: Step) -> None:
         callback(replace(step, done=next(steps)) if step.metrics else step)
 
     if correct_targets:  # a correction is only as good as its samples
         effort = replace(effort, target_cov=min(effort.target_cov, 0.01))
-    solver, aims = (
-        _Solver(problem, method, np.random.default_rng(rng), effort, max_iterations, numbered),
-        problem.targets,
-    )
+    solver = _Solver(problem, method, np.random.default_rng(rng), effort, max_iterations, numbered)
+    aims = problem.targets
     design, optimum = solver.best_search(aims, None)
     first = solution = solver.assess(design, optimum)
     n_corrections = 0
@@ -201,5 +285,11 @@ def solve(
         aims, n_corrections = np.maximum(aims + shortfalls, 0.05), n_corrections + 1
         design, optimum = solver.best_search(aims, design)
         solution = solver.assess(design, optimum)
-    counts = {"n_calls": solver.calls.total, "n_calls_verification": solver.n_calls_verification}
-    return replace(solution, **counts, n_corrections=n_corrections, uncorrected=first if correct_targets else None)  # type: ignore[arg-type]
+    return replace(
+        solution,
+        caveats=solution.caveats + doubts,
+        n_calls=solver.calls.total,
+        n_calls_verification=solver.n_calls_verification,
+        n_corrections=n_corrections,
+        uncorrected=first if correct_targets else None,
+    )

@@ -105,10 +105,31 @@ def _too_deep() -> InputError:
     )
 
 
-class Formula:
-    """Arithmetic, comparisons and the `FUNCTIONS`. Messages of its errors follow the name of its place.
+def _is_ratio(tree: ast.expr) -> bool:
+    """Whether it divides by a variable, and adds and subtracts nothing."""
+    operations = [node for node in ast.walk(tree) if isinstance(node, ast.BinOp)]
+    if any(isinstance(node.op, ast.Add | ast.Sub) for node in operations) or not isinstance(tree, ast.BinOp):
+        return False
+    divisors = [node.right for node in operations if isinstance(node.op, ast.Div)]
+    return any(isinstance(node, ast.Name) for divisor in divisors for node in ast.walk(divisor))
 
-    With `known` names, any other is an error, and a known one hides a constant such as `e`.
+
+class Formula:
+    """A function of named arrays, from text that is parsed and never run as Python.
+
+    Call it with a mapping of names to numbers or arrays. `names` are those that it uses. The message of an
+    `InputError` follows the name of the formula's place.
+
+    Parameters
+    ----------
+    text : arithmetic, comparisons, `and`, `or`, `not`, `pi`, `e`, and functions such as `min`, `sqrt` and `where`
+    known : the names that it may use, by default any; a known one hides a constant such as `e`
+    functions : further functions by name, each with its number of arguments, or None for any
+
+    Examples
+    --------
+    >>> float(Formula("R - 2 * S")({"R": 5, "S": 2}))
+    1.0
     """
 
     def __init__(self, text: str, known: Iterable[str] | None = None, functions: Mapping[str, Function] = {}) -> None:
@@ -116,6 +137,7 @@ class Formula:
         self._known, self._functions = None if known is None else set(known), {**FUNCTIONS, **functions}
         tree = _parse(text)
         self.is_condition = isinstance(tree, ast.Compare | ast.BoolOp)
+        self.is_ratio = _is_ratio(tree)
         self._program: list[tuple[Any, int]] = []  # in postfix order: an operation and its number of operands
         pending = [(tree, 1)]
         while pending:

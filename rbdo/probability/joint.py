@@ -16,7 +16,7 @@ from rbdo.probability.nataf import normal_correlation
 Values = Mapping[str, Any]
 Correlation = Sequence[tuple[str, str, float]]
 
-_FARTHEST = 37.0  # tail probabilities underflow beyond this
+FARTHEST = 37.0  # tail probabilities underflow beyond this
 
 
 class Conditional:
@@ -30,7 +30,21 @@ class Conditional:
 
 
 class Parametric(Conditional):
-    """A named family, each of whose parameters is a number or a formula of other variables."""
+    """A random variable of a named family.
+
+    Parameters
+    ----------
+    family : normal, lognormal, gumbel, weibull, gamma, beta, uniform, exponential, rayleigh, half_normal,
+        student_t or constant
+    **parameters : `mean` with `std` or `cov`, which are those of the variable itself, or the family's own
+        parameters; `lower` and `upper` truncate it [the variable's unit]. Each is a number, or a formula of
+        other variables or of the design.
+
+    Examples
+    --------
+    >>> Parametric("lognormal", mean="3 + 2 * sqrt(hs)", cov=0.1).given
+    ('hs',)
+    """
 
     def __init__(self, family: str, **parameters: float | str | Formula) -> None:
         self.family = family
@@ -40,6 +54,10 @@ class Parametric(Conditional):
         formulas = [value for value in self.parameters.values() if isinstance(value, Formula)]
         self.given = tuple(dict.fromkeys(name for formula in formulas for name in formula.names))
         self._fixed = None if self.given else self._at({})
+
+    def __repr__(self) -> str:
+        keys = [f"{key}={getattr(value, 'text', value)!r}" for key, value in self.parameters.items()]
+        return f"Parametric({', '.join([repr(self.family), *keys])})"
 
     def at(self, values: Values) -> Distribution:
         return self._fixed or self._at(values)
@@ -52,16 +70,24 @@ class Parametric(Conditional):
 
 
 class JointModel:
-    """Variables by name: ours, SciPy's, numbers or `Conditional`s.
+    """Random variables by name, as a map of independent standard normal ones.
 
-    `correlation` is that of the variables themselves. `fixed` values, such as a design's, are passed
-    on with the variables, and conditional ones may depend on them.
+    Parameters
+    ----------
+    variables : each a `Parametric`, a frozen SciPy distribution or a number
+    correlation : entries (name, name, coefficient), of the variables themselves; other pairs are independent
+    fixed : values, such as a design's, that are passed on with the variables, and that those may depend on
+
+    References
+    ----------
+    Correlated variables follow Nataf's model (Liu and Der Kiureghian 1986), and conditional ones Rosenblatt's.
     """
 
     def __init__(
         self, variables: Mapping[str, Any], correlation: Correlation = (), fixed: Mapping[str, Any] = {}
     ) -> None:
-        self.variables, self.correlation = dict(variables), [tuple(entry) for entry in correlation]
+        self.variables = dict(variables)
+        self.correlation = [(str(first), str(second), float(value)) for first, second, value in correlation]
         self._own_fixed, self.fixed = dict(fixed), dict(fixed)
         self._random: dict[str, Distribution | Conditional] = {}
         for name in self._in_order():
@@ -76,6 +102,9 @@ class JointModel:
         self.names = list(self._random)  # one for each axis of the standard normal space
         self.factor = self._correlation_factor()
 
+    def __repr__(self) -> str:
+        return f"JointModel(random={self.names}, fixed={list(self.fixed)}, correlation={self.correlation})"
+
     @property
     def dimension(self) -> int:
         return len(self.names)
@@ -85,7 +114,7 @@ class JointModel:
         normal = points.T if self.factor is None else self.factor @ points.T
         values = dict(self.fixed)
         for (name, variable), u in zip(
-            self._random.items(), np.clip(normal, -_FARTHEST, _FARTHEST, order="C"), strict=True
+            self._random.items(), np.clip(normal, -FARTHEST, FARTHEST, order="C"), strict=True
         ):
             values[name] = self._conditioned(name, variable, values).from_standard(u)
         return values
@@ -99,6 +128,17 @@ class JointModel:
 
     def sample(self, n: int, rng: np.random.Generator) -> dict[str, Any]:
         return self.from_standard(rng.standard_normal((n, self.dimension)))
+
+    def check(self) -> None:
+        """Raises `InputError` where a conditional variable has no distribution at likely values of the others."""
+        values = self.sample(100, np.random.default_rng(0))
+        for name in self.names:
+            if np.isnan(values[name]).any():
+                given = ", ".join(getattr(self.variables[name], "given", ()))
+                raise InputError(
+                    f"variables.{name} has no distribution between lower and upper at some values of {given}. A mean "
+                    "and std are those of the truncated variable: change them, or give the parent's own parameters."
+                )
 
     def importance(self, direction: Array) -> dict[str, float]:
         """Each variable's share in a direction, by Der Kiureghian's γ where they are correlated."""
@@ -115,12 +155,11 @@ class JointModel:
                 if given in self.variables and given not in kept
             ]
         variables = {name: variable for name, variable in self.variables.items() if name in kept}
-        pairs: list[Any] = [entry for entry in self.correlation if entry[0] in variables and entry[1] in variables]
+        pairs = [(one, other, value) for one, other, value in self.correlation if {one, other} <= set(variables)]
         return JointModel(variables, pairs, self._own_fixed)
 
     def changed(self, variables: Mapping[str, Any] = {}, fixed: Mapping[str, Any] = {}) -> "JointModel":
-        pairs: list[Any] = self.correlation
-        return JointModel({**self.variables, **variables}, pairs, {**self._own_fixed, **fixed})
+        return JointModel({**self.variables, **variables}, self.correlation, {**self._own_fixed, **fixed})
 
     @staticmethod
     def _conditioned(name: str, variable: Distribution | Conditional, values: Values) -> Distribution:
@@ -150,8 +189,7 @@ class JointModel:
         if not self.correlation:
             return None
         matrix, seen = np.eye(self.dimension), set()
-        for index, entry in enumerate(self.correlation):
-            pair, value = [str(name) for name in entry[:2]], float(entry[2])  # type: ignore[arg-type]
+        for index, (*pair, value) in enumerate(self.correlation):
             try:
                 if frozenset(pair) in seen or pair[0] == pair[1]:
                     raise InputError("repeats a pair, or names one variable twice. Give each pair once.")

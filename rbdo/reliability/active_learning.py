@@ -12,6 +12,7 @@ from rbdo.arrays import Array
 from rbdo.progress import Step
 from rbdo.reliability.estimate import Effort, Estimate
 from rbdo.reliability.limit_state import LimitState
+from rbdo.reliability.margins import FEWEST_ZEROS, check_margin
 from rbdo.surrogates.gaussian_process import GaussianProcess
 
 MAX_CALLS = 400
@@ -35,6 +36,8 @@ def ak_mcs(limit_state: LimitState, rng: np.random.Generator, effort: Effort = E
     while True:
         if not np.isfinite(margins).any():
             return Estimate(float((margins < 0).mean()), float("nan"), undefined_share=1.0, converged=False)
+        if limit_state.seen.n_zeros >= FEWEST_ZEROS and not limit_state.seen.failure:
+            check_margin(limit_state)  # before a clipped margin uses up the calls
         if len(points) % 5 == 0 or len(points) < 40 or not history:
             process.fit(points, _finite(margins))
         elif len(process.inputs_) < len(points):
@@ -67,5 +70,9 @@ def ak_mcs(limit_state: LimitState, rng: np.random.Generator, effort: Effort = E
 
 
 def _finite(margins: Array) -> Array:
+    """Where they are clipped just below zero they are lowered, or the process could not learn their sign."""
     largest = np.abs(margins[np.isfinite(margins)]).max() or 1.0
+    floor = margins == margins.min()
+    if margins.min() < 0 and floor.sum() > 2:
+        margins = np.where(floor, min(margins.min(), -largest / 10), margins)
     return np.nan_to_num(margins, posinf=largest, neginf=-largest / 10)

@@ -3,34 +3,40 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import reduce
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
 from rbdo.arrays import Array
+from rbdo.errors import InputError, suggest
 from rbdo.probability.distributions import Normal
 from rbdo.probability.joint import JointModel, Values
+from rbdo.progress import silent
 from rbdo.reliability.adaptive import adaptive_sampling
 from rbdo.reliability.design_points import SecondOrder, distant_starts, find_design_points, second_order, sensitivities
 from rbdo.reliability.estimate import Effort, Estimate
 from rbdo.reliability.form import DesignPoint
 from rbdo.reliability.importance import Mixture, importance_sampling
 from rbdo.reliability.index import FORM_TOLERANCE, beta_of, pf_of
-from rbdo.reliability.limit_state import LimitState, Model, Opposite
+from rbdo.reliability.limit_state import LimitState, Model, Opposite, is_costly, with_own_variables
+from rbdo.reliability.margins import FEWEST_ZEROS, check_margin
 from rbdo.reliability.monte_carlo import directional_sampling, monte_carlo
 from rbdo.reliability.subset import subset_simulation
 
 Method = Literal["auto", "form", "sorm", "monte_carlo", "importance", "directional", "subset", "ak_mcs"]
 SystemKind = Literal["series", "parallel"]
 
+N_STARTS = 8
 _LEARNABLE_DIMENSION = 10
+_MEAN_ONLY_CALLS = 100_000  # that β is only for comparison, so a bound will do
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Reliability:
     """`failure` says why there is no valid answer, and `pf` and `beta` are then NaN.
 
     `bound` is "upper" or "lower" where `pf` is known only as that. `design_points` are nearest first.
+    `mean_only` is the result with each surrogate's mean in place of its distribution.
     """
 
     method: str
@@ -49,10 +55,37 @@ class Reliability:
     importance: dict[str, float] = field(default_factory=dict)
     sensitivities: dict[str, float] = field(default_factory=dict)
     second_order: SecondOrder | None = None
+    mean_only: "Reliability | None" = None
+
+    def __repr__(self) -> str:
+        if self.failure:
+            return f"Reliability(no answer by {self.method}: {self.failure})"
+        above, below = (">", "<") if self.bound else ("=", "=")
+        figures = f"β {above} {self.beta:.3f}, pf {below} {self.pf:.3g}, by {self.method} in {self.n_calls:,} calls"
+        return "\n  ".join([f"Reliability({figures})", *self.caveats])
 
     @property
     def beta_form(self) -> float:
         return self.design_points[0].beta if self.design_points else np.nan
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        metrics = {"beta": self.beta, "pf": self.pf, "pf_is_bound": float(self.bound is not None)}
+        if self.interval:
+            lower, upper = self.interval
+            metrics |= {"pf_cov": self.pf_cov, "pf_lower": lower, "pf_upper": upper}
+        if self.design_points:
+            metrics |= {"beta_form": self.beta_form, "pf_form": pf_of(self.beta_form)}
+            metrics["n_design_points"] = len(self.design_points)
+        if self.second_order:
+            metrics["pf_breitung"] = self.second_order.pf_breitung
+        if self.mean_only:
+            metrics |= {"beta_mean_only": self.mean_only.beta, "pf_mean_only": self.mean_only.pf}
+            metrics["pf_mean_only_is_bound"] = float(self.mean_only.bound is not None)
+        metrics |= {f"design_point.{name}": value for name, value in self.design_point.items()}
+        metrics |= {f"importance.{name}": share for name, share in self.importance.items()}
+        metrics |= {f"sensitivity.{name}": rate for name, rate in self.sensitivities.items()}
+        return metrics | {"n_calls": self.n_calls, "n_nan": self.n_nan}
 
 
 def analyse(
@@ -62,14 +95,71 @@ def analyse(
     *,
     rng: np.random.Generator | int | None = 0,
     effort: Effort = Effort(),
-    n_starts: int = 8,
+    n_starts: int = N_STARTS,
 ) -> Reliability:
-    """The probability that `model` is below zero. `n_starts` are FORM's, besides the one at the median.
+    """The probability that a limit state is below zero.
 
-    A model with a true `costly` attribute gets no further starts, and `auto` is AK-MCS for it.
+    Parameters
+    ----------
+    model : the margin, in any unit: a `Formula`, or a function of a dict of arrays. NaN counts as failure. With
+        a true `costly` attribute it gets no further starts, and `auto` is AK-MCS for up to ten variables.
+    joint : the random variables
+    method : auto, form, sorm, monte_carlo, importance, directional, subset or ak_mcs
+    rng : a seed or a generator
+    effort : the coefficient of variation of pf, and the number of calls, at which sampling stops
+    n_starts : further starts of FORM, besides the one at the median
+
+    Returns
+    -------
+    A `Reliability` with `beta`, `pf`, its 95% `interval`, `metrics` and `caveats`. Where there is no valid
+    answer, `failure` says why and `beta` is NaN.
+
+    Raises
+    ------
+    InputError : if the model comes down to zero but never passes it, as `R > S` and `max(R - S, 0)` do
+
+    References
+    ----------
+    Subset simulation: Au and Beck (2001). AK-MCS: Echard et al. (2011). FORM's tolerance: ProbWind, section 2.9.1.
     """
-    limit_state, rng = LimitState.of(model, joint), np.random.default_rng(rng)
-    if getattr(model, "costly", False):
+    if method not in get_args(Method):
+        raise InputError(f'method is "{method}". {suggest(str(method), get_args(Method))}')
+    limit_state = LimitState.of(model, joint)
+    result = _analyse(limit_state, method, np.random.default_rng(rng), effort, n_starts)
+    result.caveats.extend(_caveats_of_model(limit_state, result))
+    if mean_only := getattr(model, "mean_only", None):
+        brief = Effort(effort.target_cov, min(effort.max_calls, max(_MEAN_ONLY_CALLS, result.n_calls)), silent)
+        # Plain sampling could not reach the smaller probability in so few calls.
+        how: Method = "auto" if method == "monte_carlo" else method
+        of_mean = _analyse(LimitState.of(mean_only, joint), how, np.random.default_rng(rng), brief, n_starts)
+        result = replace(result, mean_only=of_mean)
+    return result
+
+
+def _caveats_of_model(limit_state: LimitState, result: Reliability) -> list[str]:
+    if not hasattr(limit_state.model, "caveats_at") or not limit_state.dimension:
+        return []
+    if result.design_points:
+        points, where = result.design_points[0].point[None], "at the design point"
+    else:
+        radius, axes = np.nan_to_num(abs(result.beta), nan=3.0, posinf=3.0), np.eye(limit_state.dimension)
+        points, where = radius * np.vstack([axes, -axes]), "within β of the median"
+    return list(limit_state.model.caveats_at(limit_state.joint.from_standard(points), where))
+
+
+def _checked(limit_state: LimitState, result: Reliability) -> Reliability:
+    if isinstance(limit_state.model, System):  # its parts are checked, and a parallel one may just touch zero
+        return result
+    result.caveats.extend(check_margin(limit_state))
+    if not (limit_state.seen.failure or result.bound or result.failure):
+        return replace(result, failure="The method predicts failure, but no call of the model was below zero.")
+    return result
+
+
+def _analyse(
+    limit_state: LimitState, method: Method, rng: np.random.Generator, effort: Effort, n_starts: int
+) -> Reliability:
+    if is_costly(limit_state.model):
         n_starts = 0
         method = "ak_mcs" if method == "auto" and limit_state.dimension <= _LEARNABLE_DIMENSION else method
     if not limit_state.dimension:
@@ -81,6 +171,8 @@ def analyse(
             result.caveats.extend(_spot_check(limit_state, result, rng))
     else:
         result = _by_sampling(limit_state, method, rng, effort, n_starts)
+    if limit_state.dimension:
+        result = _checked(limit_state, result)
     result = replace(result, **_at_design_point(limit_state, result.design_points))
     calls = limit_state.calls
     if calls.not_a_number:
@@ -163,6 +255,8 @@ def _by_sampling(
         likely = bool(limit_state(np.zeros((1, limit_state.dimension)))[0] < 0)
     else:
         likely = (limit_state(rng.standard_normal((200, limit_state.dimension))) < 0).mean() > 0.6
+    if limit_state.seen.n_zeros >= FEWEST_ZEROS and not isinstance(limit_state.model, System):
+        check_margin(limit_state)  # before a clipped margin uses up the calls
     estimate = _sampler(method, points)(Opposite(limit_state) if likely else limit_state, rng, effort)
     result = replace(_from_estimate(method, estimate, likely, effort), design_points=points)
     if n_starts and len(points) >= n_starts:
@@ -248,13 +342,30 @@ class System:
 
     def __init__(self, models: Mapping[str, Model], kind: SystemKind, scales: Mapping[str, float] = {}) -> None:
         self.models, self.kind, self.scales = models, kind, scales
-        self.costly = any(getattr(model, "costly", False) for model in models.values())
+        self.costly = any(map(is_costly, models.values()))
         used = [getattr(model, "names", None) for model in models.values()]
         self.names = None if None in used else [name for names in used for name in names or ()]
+
+    @property
+    def mean_only(self) -> "System | None":
+        of_means = {name: getattr(model, "mean_only", None) for name, model in self.models.items()}
+        changed = {name: model for name, model in of_means.items() if model}
+        return System({**self.models, **changed}, self.kind, self.scales) if changed else None
 
     def __call__(self, values: Values) -> Array:
         margins = (model(values) / self.scales.get(name, 1.0) for name, model in self.models.items())
         return np.asarray(reduce(np.minimum if self.kind == "series" else np.maximum, margins))
+
+
+def _size(model: Model, joint: JointModel, result: Reliability) -> float:
+    """By how much a margin changes for each standard deviation."""
+    if result.design_points:
+        return result.design_points[0].slope
+    limit_state = LimitState.of(model, joint)
+    axes = np.eye(limit_state.dimension)
+    margins = limit_state(np.vstack([np.zeros(limit_state.dimension), 2 * axes, -2 * axes]))
+    finite = margins[np.isfinite(margins)]
+    return float(np.ptp(finite) / 4 or np.abs(finite).max()) if finite.any() else 1.0
 
 
 def analyse_system(
@@ -267,10 +378,10 @@ def analyse_system(
     effort: Effort = Effort(),
 ) -> Reliability:
     """By the method of the `parts`. After FORM or SORM, it is the system of their tangent planes."""
-    method = next(iter(parts.values())).method
+    method, joint = next(iter(parts.values())).method, with_own_variables(joint, models.values())
     if method not in ("form", "sorm"):
         # In like units, no limit state hides another from the searches that follow the margin.
-        scales = {name: part.design_points[0].slope for name, part in parts.items() if part.design_points}
+        scales = {name: _size(models[name], joint, part) for name, part in parts.items()}
         chosen: Method = "auto" if method == "importance" else method  # type: ignore[assignment]
         return analyse(System(models, kind, scales), joint, chosen, rng=rng, effort=effort)
     if not all(part.design_points and not part.failure for part in parts.values()):

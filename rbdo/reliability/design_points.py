@@ -8,7 +8,7 @@ from scipy.special import log_ndtr
 
 from rbdo.arrays import Array
 from rbdo.errors import InputError
-from rbdo.probability.joint import JointModel, Parametric
+from rbdo.probability.joint import JointModel, Parametric, Values
 from rbdo.reliability.adaptive import scout, spread_out
 from rbdo.reliability.form import DesignPoint, find_design_point
 from rbdo.reliability.limit_state import LimitState, Opposite
@@ -108,7 +108,7 @@ def sensitivities(limit_state: LimitState, found: DesignPoint) -> dict[str, floa
         for key, value in variable.parameters.items() if isinstance(variable, Parametric) else ():
             if not isinstance(value, int | float):
                 continue
-            step = 1e-6 * max(abs(value), 0 if variable.given or key == "cov" else variable.at({}).std) or 1e-6
+            step = _step(variable, key, value, values)
             try:
                 sides = [
                     Parametric(variable.family, **{**variable.parameters, key: value + side * step}) for side in (1, -1)
@@ -122,3 +122,14 @@ def sensitivities(limit_state: LimitState, found: DesignPoint) -> dict[str, floa
             except InputError:
                 rates[f"{name}.{key}"] = np.nan
     return rates
+
+
+def _step(variable: Parametric, key: str, value: float, values: Values) -> float:
+    """Of a parameter. One that places the variable moves by a share of its spread, whatever its offset and unit."""
+    if key not in ("mean", "mu", "location", "lower", "upper", "value"):
+        return 1e-6 * (max(abs(value), 1) if key == "log_mean" else abs(value))
+    distribution = variable.at(values)
+    spread = float(np.max(distribution.from_standard(np.ones(1)) - distribution.from_standard(-np.ones(1)))) / 2
+    if not spread:
+        return 1e-6 * (abs(value) or 1)
+    return min(1e-6 * max(abs(value), spread), 1e-3 * spread)

@@ -16,6 +16,15 @@ _FEWEST_FAILURES = 30  # before an estimate of the scatter is believed
 
 @dataclass(frozen=True)
 class Effort:
+    """When sampling stops.
+
+    Parameters
+    ----------
+    target_cov : sampling stops at this coefficient of variation of pf
+    max_calls : the most calls of each limit state
+    callback : is told of each step
+    """
+
     target_cov: float = 0.05
     max_calls: int = 10_000_000
     callback: Callback = silent

@@ -7,12 +7,12 @@ import numpy as np
 from scipy import optimize
 
 from rbdo.arrays import Array
+from rbdo.probability.joint import FARTHEST
 
 # Takes points by row, in standard normal space, and gives the margin at each.
 Margin = Callable[[Array], Array]
 
 _STEP = 1e-4
-_FARTHEST = 37.0  # probabilities underflow beyond this
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ def find_design_point(margin: Margin, start: Array, tolerance: float = 1e-4, max
             continue
         point, previous = trial, gradient
         value, gradient = margin_and_gradient(margin, point)
-        if np.linalg.norm(point) > _FARTHEST:
+        if np.linalg.norm(point) > FARTHEST:
             break
         hessian = _damped_update(hessian, step, step + multiplier * (gradient - previous))
     return _described(point, value, gradient, False)

@@ -48,6 +48,17 @@ class GaussianProcess(RegressorMixin, BaseEstimator):
     length_scales, variance : fixed values, in the units of the inputs and the transformed output.
     n_restarts : further searches of the likelihood from random starts.
     warm_start : start the search from the last fit's hyperparameters alone.
+    random_state : the seed of those starts, and of the part of a large set that the search sees.
+
+    References
+    ----------
+    Rasmussen and Williams (2006), eqs. 2.45 and 5.9, for the likelihood. Dubrule (1983) for leave-one-out.
+
+    Examples
+    --------
+    >>> x = np.linspace(0, 3, 20)[:, None]
+    >>> GaussianProcess().fit(x, np.sin(x).ravel()).predict([[1.0]]).round(2)
+    array([0.84])
     """
 
     def __init__(
@@ -116,13 +127,17 @@ class GaussianProcess(RegressorMixin, BaseEstimator):
 
         A `width` in deviations takes the place of the normal distribution's for `level`.
         """
+        width = np.atleast_1d(ndtri(0.5 + level / 2) if width is None else width)
+        lower, upper = self.with_error(X, np.array([-width, width]), of)
+        return lower, upper
+
+    def with_error(self, X: ArrayLike, errors: Array, of: Literal["observation", "mean"] = "observation") -> Array:
+        """The output that lies so many predicted deviations from the prediction; undoes `standard_errors`."""
         mean, variance, noise = self.latent(X)
-        width = ndtri(0.5 + level / 2) if width is None else width
-        width = width * np.sqrt(variance + noise if of == "observation" else variance)
+        modelled = mean + errors * np.sqrt(variance + noise if of == "observation" else variance)
         if self.output_transform == "none":
-            return mean - width, mean + width
-        mean = mean if of == "observation" else mean + noise / 2
-        return np.exp(mean - width), np.exp(mean + width)
+            return modelled
+        return np.exp(np.minimum(modelled if of == "observation" else modelled + noise / 2, 600))
 
     def standard_errors(self, X: ArrayLike, y: ArrayLike) -> Array:
         """How many predicted deviations each new observation lies from its prediction."""

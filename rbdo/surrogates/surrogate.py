@@ -1,20 +1,28 @@
 """A surrogate of one named output: Gaussian processes that chose their own settings, with calibrated intervals."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
-from scipy import optimize, stats
+from numpy.typing import ArrayLike
+from scipy import stats
+from scipy.special import ndtr, ndtri
 
 from rbdo.arrays import Array
 from rbdo.errors import InputError
 from rbdo.probability.distributions import NORMAL_NODES, NORMAL_WEIGHTS
+from rbdo.probability.joint import Parametric
+from rbdo.probability.tabulated import monotone_curve
 from rbdo.progress import Callback, Step, silent
+from rbdo.surrogates.calibration import FEWEST_FOR_A_SHAPE, LEVELS, Calibration, tailed_quantiles
 from rbdo.surrogates.gaussian_process import GaussianProcess
 from rbdo.surrogates.scores import COVERAGE_LEVELS, nrmse, r_squared
 
 FEWEST_POINTS = 5
+N_FOLDS = 5
+SLOPE = 4.0
 _KEYS = ("kernel", "trend", "output_transform", "input_transform", "noise")
 _CANDIDATES = [
     ("matern32", "constant", "none", "none", "fitted"),
@@ -29,57 +37,73 @@ _CANDIDATES = [
 _POINTS_PER_NOISE_TERM = 6
 _SCREENING_POINTS = 600  # candidates are compared on no more; only those that are kept see all
 _MOST_ENTRIES = 4e7  # in the factors of all members together
+_TAIL_SHARES = np.array([0.01, 0.03])  # of the rows, whose rarity a surrogate must predict
+_TAIL_START = 1.25  # as a standard normal value
+_DRAWS = ndtri((np.arange(200) + 0.5) / 200)
 
 
 @dataclass(frozen=True)
-class Calibration:
-    """Standard errors follow Student's t with this scale; with many degrees of freedom that is the normal."""
+class NormalScores:
+    """For an output with a ceiling or a floor: a surrogate of its ranks as normal values, and the way back."""
 
-    scale: float = 1.0
-    degrees_of_freedom: float = 1000.0
+    surrogate: "Surrogate"
+    scores: Sequence[float]
+    outputs: Sequence[float]  # at those scores
 
     @classmethod
-    def of(cls, errors: Array) -> "Calibration":
-        if len(errors) < 20 or not errors.any():
-            return cls()
+    def fit(cls, points: Array, outputs: Array, settings: Mapping[str, Any], callback: Callback) -> "NormalScores":
+        quantiles = tailed_quantiles(outputs)
+        values, first, counts = np.unique(quantiles, return_index=True, return_counts=True)
+        middles = ndtri((ndtr(LEVELS[first]) + ndtr(LEVELS[first + counts - 1])) / 2)  # of a value that many rows share
+        scores = monotone_curve(values, np.where(counts > 1, middles, LEVELS[first]))(outputs)
+        unitless = {key: value for key, value in settings.items() if key in ("kernel", "trend", "shape")}
+        surrogate = Surrogate(*_fit_members(points, scores, unitless, callback), [], "score")
+        # In the tails, the way back makes the predictions of all rows together as often extreme as the rows are.
+        in_tail = np.clip(np.abs(LEVELS) - _TAIL_START, 0, 1)
+        levels = np.maximum.accumulate(LEVELS + in_tail * (tailed_quantiles(surrogate.left_out_draws()) - LEVELS))
+        rising = np.r_[True, np.diff(levels) > 0]
+        return cls(surrogate, levels[rising].tolist(), quantiles[rising].tolist())
 
-        def cost(logs: Array) -> float:
-            tails = 0.5 * (10 / np.exp(logs[1])) ** 2  # heavy tails must be shown by the data
-            return float(tails - stats.t.logpdf(errors, np.exp(logs[1]), scale=np.exp(logs[0])).sum())
-
-        found = optimize.minimize(cost, [0.0, 3.0], method="L-BFGS-B", bounds=[(-3, 3), (np.log(2.5), np.log(1000))])
-        return cls(*np.exp(found.x).tolist())
-
-    def half_width(self, level: float) -> float:
-        return self.scale * float(stats.t.ppf(0.5 + level / 2, self.degrees_of_freedom))
+    def to_outputs(self, scores: Array) -> Array:
+        return monotone_curve(np.array(self.scores), np.array(self.outputs))(scores)
 
 
-@dataclass
+@dataclass(frozen=True, repr=False)
 class Surrogate:
-    """The average of its `members`. Calling it with values by name gives the expected output."""
+    """The average of its `members`. Calling it with values by name gives the expected output, with no scatter."""
 
     members: list[GaussianProcess]
     calibration: Calibration
     inputs: list[str]
     output: str
-    asked_outside: set[str] = field(default_factory=set)  # inputs for which a call left the training range
+    normal_scores: NormalScores | None = None  # gives the observations' distribution, where the members cannot
+
+    def __repr__(self) -> str:
+        kernels = ", ".join(member.kernel for member in self.members)
+        return f"Surrogate({self.output} from {', '.join(self.inputs)}; {self.n_points:,} points; {kernels})"
 
     def __call__(self, values: Mapping[str, Any]) -> Array:
-        return self.of_columns(*(values[name] for name in self.inputs))
-
-    def of_columns(self, *columns: Any) -> Array:
-        points = np.column_stack(np.broadcast_arrays(*map(np.atleast_1d, columns))).astype(float)
+        columns = np.broadcast_arrays(*(np.atleast_1d(values[name]) for name in self.inputs))
+        points = np.column_stack(columns).astype(float)
         finite, result = np.isfinite(points).all(axis=1), np.full(len(points), np.nan)
         if finite.any():
-            lower, upper = self.ranges
-            outside = ((points[finite] < lower) | (points[finite] > upper)).any(axis=0)
-            self.asked_outside.update(name for name, out in zip(self.inputs, outside, strict=True) if out)
             result[finite] = self.predict(points[finite])
         return result
 
     @property
+    def n_points(self) -> int:
+        return len(self.members[0].weights_)
+
+    @cached_property
     def ranges(self) -> tuple[Array, Array]:
         return self.members[0].inputs_.min(axis=0), self.members[0].inputs_.max(axis=0)
+
+    def training_variables(self) -> dict[str, Parametric]:
+        """Each input as uniform over its training range."""
+        return {
+            name: Parametric("uniform", lower=low, upper=high) if low < high else Parametric("constant", value=low)
+            for name, low, high in zip(self.inputs, *(each.tolist() for each in self.ranges), strict=True)
+        }
 
     def outside(self, points: Array) -> Array:
         return self.members[0].outside(points)
@@ -91,9 +115,47 @@ class Surrogate:
         self, points: Array, level: float = 0.95, of: Literal["observation", "mean"] = "observation"
     ) -> tuple[Array, Array]:
         """For a new observation, or the narrower one for the mean of many."""
-        width = self.calibration.half_width(level) if of == "observation" else None
-        lower, upper = np.mean([member.interval(points, level, of, width) for member in self.members], axis=0)
+        lower, upper = self.quantile(points, ndtri(0.5 + np.array([[-level], [level]]) / 2), of, exact_scale=True)
         return lower, upper
+
+    def quantile(
+        self, points: Array, level: Any, of: Literal["observation", "mean"] = "observation", exact_scale: bool = False
+    ) -> Array:
+        """The output at a standard normal `level` of its distribution, so that a random level draws from it.
+
+        Unless `exact_scale`, the tails allow for a scale that is known only from the points of the fit.
+        """
+        if of == "observation" and self.normal_scores:
+            return self.normal_scores.to_outputs(self.normal_scores.surrogate.quantile(points, level, of, exact_scale))
+        if of == "observation":
+            level = self.calibration.error_at(level, np.inf if exact_scale else self.n_points)
+        return np.mean([member.with_error(points, level, of) for member in self.members], axis=0)
+
+    def left_out_draws(self) -> Array:
+        """Equally likely observations for each training row, as predicted without it, as (row, draw)."""
+        if self.normal_scores:
+            return self.normal_scores.to_outputs(self.normal_scores.surrogate.left_out_draws())
+        errors, draws = self.calibration.error_at(_DRAWS), []
+        for member in self.members:
+            mean, variance = member.leave_one_out()
+            modelled = mean[:, None] + np.sqrt(variance)[:, None] * errors
+            draws.append(np.exp(np.minimum(modelled, 600)) if member.output_transform == "log" else modelled)
+        return np.mean(draws, axis=0)
+
+    @cached_property
+    def tails_hold(self) -> bool:
+        """Whether it predicts within a factor of 2, or within chance, how often its own rows are extreme."""
+        outputs = self.members[0].outputs_
+        if self.n_points < FEWEST_FOR_A_SHAPE or not np.ptp(outputs):
+            return True
+        draws, slack = self.left_out_draws(), 1e-6 * np.ptp(outputs) + 16 * np.spacing(np.abs(outputs).max())
+        for side in (1, -1):
+            for limit in np.quantile(side * outputs, 1 - _TAIL_SHARES) + slack:
+                observed, expected = (side * outputs > limit).sum(), (side * draws > limit).mean(axis=1).sum()
+                chance = min(stats.poisson.cdf(observed, expected), stats.poisson.sf(observed - 1, expected))
+                if chance < 1e-3 and not observed / 2 <= expected <= 2 * observed:
+                    return False
+        return True
 
     def noise(self, points: Array) -> Array:
         """Variance of the output between seeds."""
@@ -128,10 +190,10 @@ class Check:
     LEVELS = (10, 20, 30, 40, 50, 60, 70, 80, 90, 95, 99)
 
     @classmethod
-    def of(cls, surrogate: Surrogate, points: Array, observed: Array, slope: float = 4.0) -> "Check":
-        widths = np.array([surrogate.calibration.half_width(level / 100) for level in cls.LEVELS])[:, None]
-        lower, upper = np.mean([member.interval(points, width=widths) for member in surrogate.members], axis=0)
-        rounding = 1e-9 * np.abs(observed)
+    def of(cls, surrogate: Surrogate, points: Array, observed: Array, slope: float = SLOPE) -> "Check":
+        levels = np.array(cls.LEVELS)[:, None] / 100
+        lower, upper = surrogate.quantile(points, ndtri(0.5 + np.array([-levels, levels]) / 2), exact_scale=True)
+        rounding = 1e-9 * np.ptp(observed) + 64 * np.spacing(np.abs(observed))
         within = ((lower - rounding <= observed) & (observed <= upper + rounding)).T
         with np.errstate(over="ignore"):
             damage = surrogate.expected_power(points, slope)
@@ -146,7 +208,7 @@ class Check:
     def rows(self, chosen: Array) -> "Check":
         return Check(*(values[chosen] for values in vars(self).values()))
 
-    def scores(self, slope: float = 4.0, weights: Array | None = None) -> dict[str, float]:
+    def scores(self, slope: float = SLOPE, weights: Array | None = None) -> dict[str, float]:
         """`damage_ratio` is predicted over observed lifetime damage, for an output that is an equivalent load."""
         scores = {"nrmse": nrmse(self.observed, self.predicted), "r2": r_squared(self.observed, self.predicted)}
         scores |= {
@@ -159,6 +221,26 @@ class Check:
         squared_error = np.mean((self.observed - self.predicted) ** 2)
         return scores | {"noise_share": float(min(self.noise.mean() / squared_error, 1)) if squared_error else 0.0}
 
+    def caveats(self, n_cases: int) -> list[str]:
+        """On the quality of the surrogate. The rows are of `n_cases` distinct points."""
+        caveats, r2 = [], r_squared(self.observed, self.predicted)
+        if self.outside.any():
+            caveats.append(
+                f"{self.outside.sum()} of the {len(self.observed)} test rows lie outside the training range, where "
+                "the surrogate extrapolates."
+            )
+        if n_cases < 30:
+            caveats.append(f"The scores rest on only {n_cases} cases, so they are rough.")
+        for level in COVERAGE_LEVELS:
+            nominal, found = level / 100, self.within[:, self.LEVELS.index(level)].mean()
+            if nominal - found > max(0.05, 2 * np.sqrt(nominal * (1 - nominal) / n_cases)):
+                caveats.append(f"The {level}% interval holds only {found:.0%} of the unseen points: it is too narrow.")
+        if r2 < 0.5:
+            caveats.append(f"The surrogate explains little of the output: R² is {r2:.2f}.")
+        if abs(self.observed.mean()) < 0.2 * self.observed.std():
+            caveats.append("The output's mean is near zero, so its NRMSE says little. Go by R².")
+        return caveats
+
 
 def point_groups(points: Array) -> Array:
     """A number for each row, shared by the rows with the same inputs, in order of appearance."""
@@ -166,14 +248,23 @@ def point_groups(points: Array) -> Array:
     return np.argsort(np.argsort(first))[group.ravel()]
 
 
+def unseen(training_points: Array, points: Array) -> Array:
+    """Which of `points` are not among the training points, and so can test a fit."""
+    groups = point_groups(np.vstack([training_points, points]))
+    return groups[len(training_points) :] > groups[: len(training_points)].max()
+
+
 def _candidates(points: Array, outputs: Array, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
     few = point_groups(points).max() < _POINTS_PER_NOISE_TERM * (2 * points.shape[1] + 1)
     distinct: list[dict[str, Any]] = []
     for values in _CANDIDATES:
         candidate = dict(zip(_KEYS, values, strict=True))
-        candidate |= {"output_transform": "none"} if (outputs <= 0).any() else {}
-        candidate |= {"noise": "fitted"} if few else {}
-        candidate |= {"input_transform": "none"} if not (points > 0).all(axis=0).any() else {}
+        if (outputs <= 0).any():
+            candidate["output_transform"] = "none"
+        if few:
+            candidate["noise"] = "fitted"
+        if not (points > 0).all(axis=0).any():
+            candidate["input_transform"] = "none"
         if (candidate := {**candidate, **settings}) not in distinct:
             distinct.append(candidate)
     return distinct
@@ -195,18 +286,49 @@ def _left_out(process: GaussianProcess) -> tuple[Array, Array, Array]:
 
 
 def fit_surrogate(
-    points: Array,
-    outputs: Array,
+    points: ArrayLike,
+    outputs: ArrayLike,
     settings: Mapping[str, Any] = {},
     inputs: Sequence[str] = (),
     output: str = "y",
     callback: Callback = silent,
 ) -> Surrogate:
-    """`settings` are those of `GaussianProcess`; kernel, trend, transforms and noise that they leave open are chosen.
+    """Gaussian processes of one output that choose their own settings, with calibrated intervals.
 
     Candidates are scored by leave-one-out. All that are nearly as accurate and as well calibrated as
     the best are kept and averaged, since picking one by a narrow lead mostly picks up noise.
+
+    Parameters
+    ----------
+    points : a row for each observation and a column for each input, in any units; rows may repeat a point
+    outputs : a value for each row
+    settings : parameters of `GaussianProcess`; the kernel, trend, transforms and noise that it lacks are chosen
+    inputs, output : names, by default x1, x2, ... and y
+    callback : is told of each candidate
+
+    Returns
+    -------
+    A `Surrogate`. `predict(points)` is its mean, `interval(points, 0.95)` holds a new observation, and
+    `quantile(points, u)` with a standard normal `u` is a draw of one. A limit state that takes only the mean
+    overstates β.
     """
+    points, outputs = np.asarray(points, dtype=float), np.asarray(outputs, dtype=float)
+    if points.ndim != 2 or outputs.shape != (len(points),):
+        raise InputError(f"points has the shape {points.shape} and outputs {outputs.shape}. Give (n, inputs) and (n,).")
+    if not (np.isfinite(points).all() and np.isfinite(outputs).all()):
+        raise InputError("points or outputs has a value that is not a finite number. Leave those rows out.")
+    names = list(inputs) or [f"x{column + 1}" for column in range(points.shape[1])]
+    if len(names) != points.shape[1]:
+        raise InputError(f"inputs has {len(names)} names, but points has {points.shape[1]} columns.")
+    surrogate = Surrogate(*_fit_members(points, outputs, settings, callback), names, output)
+    if surrogate.tails_hold:
+        return surrogate
+    return replace(surrogate, normal_scores=NormalScores.fit(points, outputs, settings, callback))
+
+
+def _fit_members(
+    points: Array, outputs: Array, settings: Mapping[str, Any], callback: Callback
+) -> tuple[list[GaussianProcess], Calibration]:
     groups = point_groups(points)
     if groups.max() + 1 < FEWEST_POINTS:
         raise InputError(f"There are only {groups.max() + 1} distinct points to fit. Give {FEWEST_POINTS} or more.")
@@ -218,10 +340,8 @@ def fit_surrogate(
     for candidate in candidates:
         callback(Step("Fitting", len(fits), len(candidates)))
         fits.append(GaussianProcess(**{"n_restarts": 1, **candidate}).fit(points[screened], outputs[screened]))
-    left_out = [_left_out(process) for process in fits]
-    squared, density = (
-        np.array([np.mean(f(each)) for each in left_out]) for f in (lambda each: each[0] ** 2, lambda each: each[2])
-    )
+    misses, _, densities = np.stack([_left_out(process) for process in fits], axis=1)
+    squared, density = (misses**2).mean(axis=1), densities.mean(axis=1)
     accurate = squared <= 1.2 * np.nanmin(squared) + 1e-300
     ranked = np.argsort(-np.where(accurate, density, -np.inf))
     kept = [i for i in ranked if accurate[i] and density[i] >= density[ranked[0]] - 0.06]
@@ -230,8 +350,7 @@ def fit_surrogate(
     if not screened.all():
         members = [member.set_params(warm_start=True).fit(points, outputs) for member in members]
     errors = np.mean([_left_out(member)[1] for member in members], axis=0)
-    names = list(inputs) or [f"x{column + 1}" for column in range(points.shape[1])]
-    return Surrogate(members, Calibration.of(errors), names, output)
+    return members, Calibration.of(errors)
 
 
 def cross_validate(
@@ -239,8 +358,8 @@ def cross_validate(
     outputs: Array,
     settings: Mapping[str, Any],
     rng: np.random.Generator,
-    n_folds: int = 5,
-    slope: float = 4.0,
+    n_folds: int = N_FOLDS,
+    slope: float = SLOPE,
     callback: Callback = silent,
 ) -> Check:
     """In the rows' order. All seeds of a case share a fold, and each fold chooses its settings anew."""
@@ -248,8 +367,13 @@ def cross_validate(
     folds, checks = (rng.permutation(groups.max() + 1) % n_folds)[groups], list[Check]()
     for fold in np.unique(folds):
         callback(Step("Cross-validating", len(checks), n_folds))
-        unseen = folds == fold
+        held_out = folds == fold
         checks.append(
-            Check.of(fit_surrogate(points[~unseen], outputs[~unseen], settings), points[unseen], outputs[unseen], slope)
+            Check.of(
+                fit_surrogate(points[~held_out], outputs[~held_out], settings),
+                points[held_out],
+                outputs[held_out],
+                slope,
+            )
         )
     return Check.joined(checks).rows(np.argsort(np.argsort(folds, kind="stable")))

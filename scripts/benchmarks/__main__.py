@@ -40,6 +40,7 @@ TABLES = {
     "coverage": reliability.coverage,
     "fatigue-check": sites.fatigue_check,
     "hiperwind": surrogates.accuracy,
+    "hiperwind-tails": surrogates.tails,
     "monopile-starts": monopile.starts,
     "monopile-scatter": monopile.scatter,
     "monopile-trends": monopile.trends,

@@ -84,7 +84,7 @@ def against_openturns(folder: Path) -> None:
 
 
 def coverage(folder: Path) -> None:
-    """The table of docs/guide/reliability.md: auto over 100 seeds."""
+    """The table of docs/validation/reliability.md: auto over 100 seeds."""
     for name, problem in (REFERENCE | HARD).items():
         results = [analyse(*build(problem), rng=seed) for seed in range(100)]
         held = sum(each.interval[0] <= problem[2] <= each.interval[1] for each in results)

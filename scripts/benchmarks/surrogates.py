@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -14,6 +15,8 @@ from rbdo.surrogates.gaussian_process import GaussianProcess
 from rbdo.surrogates.scores import nrmse
 from rbdo.surrogates.surrogate import Check, fit_surrogate
 from scripts.benchmarks.measure import SHARED_DATA, process, show
+
+CHANNELS = (8, 17, 18, 19, 23, 24, 25, *range(27, 36))  # electrical power, and the 15 fatigue loads
 
 
 def hiperwind(data: Path, channel: int) -> tuple[np.ndarray, np.ndarray]:
@@ -51,8 +54,37 @@ def fit_speed(folder: Path) -> None:
 
 
 def accuracy(folder: Path) -> None:
-    """The table of docs/guide/surrogates.md."""
+    """The table of docs/validation/surrogates.md."""
     for channel in (17, 18, 23):
         points, outputs = hiperwind(SHARED_DATA, channel)
         scores = Check.of(fit_surrogate(points[:300], outputs[:300]), points[-1000:], outputs[-1000:]).scores()
         print(f"Ch {channel}", {name: round(value, 4) for name, value in scores.items()})
+
+
+def tail_and_intervals(data: Path, channel: int, split: int) -> dict[str, float]:
+    """Fitted to 1,000 rows, and judged on the other 3,994. Split 0 takes the first rows, and the others random ones.
+
+    A tail is the predicted share of those rows above their 99% quantile, over 1%. `miss` is the largest difference
+    between an interval's level and the share of rows that it holds.
+    """
+    points, outputs = hiperwind(data, channel)
+    order = np.random.default_rng(split).permutation(len(points)) if split else np.arange(len(points))
+    fitted, others = np.split(order, [1000])
+    surrogate, limit = fit_surrogate(points[fitted], outputs[fitted]), np.quantile(outputs[others], 0.99)
+    levels = np.linspace(-6, 6, 241)
+    draws = surrogate.quantile(points[others], levels[:, None])
+    exceeding = [ndtr(-np.interp(limit, row, levels)) for row in draws.T]
+    check = Check.of(surrogate, points[others], outputs[others])
+    return {
+        "tail": float(np.mean(exceeding) / 0.01),
+        "tail_of_mean": float(np.mean(check.predicted > limit) / 0.01),
+        "coverage_50": check.scores()["coverage_50"],
+        "miss": float(np.abs(check.within.mean(axis=0) - np.array(Check.LEVELS) / 100).max()),
+    }
+
+
+def tails(folder: Path) -> None:
+    """The table of docs/validation/surrogates.md: the range of each figure over four splits."""
+    for channel in CHANNELS:
+        splits = pd.DataFrame([tail_and_intervals(SHARED_DATA, channel, split) for split in range(4)])
+        print(f"Ch {channel}", *(f"{name} {each.min():.3f} to {each.max():.3f};" for name, each in splits.items()))

@@ -57,7 +57,6 @@ class TuningJob(Job):
     def run(self, tracked: TrackedRun) -> Report:
         from experiments.kinds.tuning.report import build_report
         from experiments.kinds.tuning.search import Search, settings_of
-        from experiments.report.surrogates import quality_caveats
 
         study, samples, store = self.study, self.samples, tracked.workspace.store
 
@@ -100,7 +99,7 @@ class TuningJob(Job):
         outcome = Outcome(search.designs, best, winner, check, scores, pd.DataFrame(replicates), search.importances())
         tracked.progress(Step("Writing the report", 0))
         self._record(tracked, outcome, search.n_resumed)
-        for caveat in quality_caveats(check, scores, test.n_cases):
+        for caveat in check.caveats(test.n_cases):
             tracked.warn(caveat)
         return build_report(study, outcome, database or str(journal))
 

@@ -43,6 +43,20 @@ def test_a_costly_function_takes_few_calls_and_is_cached(rbdo, write, workspace)
     ] < 40
 
 
+@pytest.mark.parametrize(("body", "costly"), [("R > S", "false"), ("max(R - S, 0)", "true")])
+def test_python_that_is_never_negative_is_refused(rbdo, write, workspace, body, costly):
+    write("model.py", f"def g(R, S):\n    return {body}")
+    result = rbdo("run", study(write, f'limit_state = {{ python = "model.py:g", costly = {costly} }}'))
+    assert result.status == 2 and "model.py:g" in result.err and "Write a margin" in result.err
+
+
+def test_a_sensitivity_study_of_a_large_offset_and_of_round_off(rbdo, write, workspace):
+    path = write("s.toml", f'kind = "sensitivity"\npoints = 2048\noutput = "1e15 + R - S"\n{VARIABLES}')
+    assert rbdo("run", path, "--json").json["metrics"]["sobol_total.R"] == pytest.approx(4 / 6.25, abs=0.02)
+    result = rbdo("run", path, "--json", "--set", "output=sin(R)**2 + cos(R)**2")
+    assert result.status == 3 and "round-off" in result.json["verdict"]
+
+
 def test_no_convergence_is_status_3_and_a_bound_is_a_warning(rbdo, write, workspace):
     failed = rbdo("run", study(write, 'method = "form"\nlimit_state = "1 + R**2"'), "--json")
     assert (failed.status, failed.json["metrics"]["beta"]) == (3, None)
@@ -70,6 +84,9 @@ def test_the_bundled_system_and_optimisation(rbdo, workspace):
         ("resistance-load", "limit_state=R - Q", "limit_state uses Q"),
         ("resistance-load", "limit_state=R.__class__", "limit_state has"),
         ("resistance-load", "limit_state=R > S", "Write a margin"),
+        ("resistance-load", "limit_state=max(R - S, 0)", "limit_state comes down to zero"),
+        ("youn-choi", "constraints.g2=where(x1 > 2, 1, 0)", "constraints.g2 comes down to zero"),
+        ("youn-choi", "variables.x1.lower=4.9", "none between lower and upper"),
         ("resistance-load", "variables.S.distribution=gumble", "Did you mean gumbel?"),
         ("resistance-load", "variables.S.cov=0.1", "variables.S.std and cov are both given"),
         ("youn-choi", "variables.x1.mean=d3", "variables.x1 uses d3"),

@@ -35,7 +35,7 @@ def test_a_surrogate_is_scored_stored_and_used_by_later_studies(rbdo, write, wor
 
     code = (
         "import sys, mlflow, pandas; mlflow.set_tracking_uri(sys.argv[1]); "
-        "print([mlflow.pyfunc.load_model(uri).predict(pandas.DataFrame({'b': [1.0], 'u (m/s)': [2.0]})).item() "
+        "print([mlflow.pyfunc.load_model(uri).predict(pandas.DataFrame({'b': [1], 'u (m/s)': [2.0]})).item() "
         "for uri in sys.argv[2:]])"
     )
     places = [f"runs:/{run['run_id']}/model", run["tags"]["model_uri"]]
@@ -51,7 +51,16 @@ def test_a_surrogate_is_scored_stored_and_used_by_later_studies(rbdo, write, wor
         ),
         "--json",
     )
-    assert later.json["metrics"]["beta"] == pytest.approx(2, abs=0.05)
+    metrics = later.json["metrics"]
+    assert metrics["beta"] < metrics["beta_mean_only"] == pytest.approx(2, abs=0.05)
+    # The margin falls by 2u × 0.5 = 2.5 for each deviation of u, and by 0.1 for each of the scatter.
+    assert metrics["importance.load_scatter"] == pytest.approx((0.1 / 2.5) ** 2, rel=0.5)
+    assert "means alone would give β = " in later.json["verdict"]
+    of_mean = rbdo("run", "r.toml", "--json", "--set", "surrogate_uncertainty=none").json
+    assert of_mean["metrics"]["beta"] == metrics["beta_mean_only"] and "gives its mean" in of_mean["warnings"][0]
+    sizing = 'cost = "d"\ndesign.d = { lower = 0, upper = 30 }\nconstraints.g = "d - load(1.5, 1)"\ntarget_beta = 2\n'
+    sized = rbdo("run", write("o.toml", f'kind = "optimization"\n{sizing}{named}'), "--json").json["metrics"]
+    assert sized["design.d"] == pytest.approx(13.25 + 2 * 0.1, abs=0.06)
     assert later.json["tags"]["input.surrogates.load.run"] == run["run_id"]
     assert "extrapolates in u (m/s)" in rbdo("run", "r.toml", "--set", "limit_state=23 - load(u, 1)").out
     indices = rbdo("run", write("i.toml", f'kind = "sensitivity"\noutput = "load"\npoints = 2048\n{named}'), "--json")

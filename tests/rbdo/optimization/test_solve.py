@@ -4,12 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import Phase, example, given, settings
+from hypothesis import strategies as st
 
+from rbdo.errors import InputError
 from rbdo.optimization.problem import DesignProblem, DesignVariable
 from rbdo.optimization.solve import solve
 from rbdo.probability.formula import Formula
 from rbdo.probability.joint import Parametric
+from rbdo.reliability.estimate import Effort
 
+METHODS = ["pma", "ria", "sora", "sla", "factorized", "sampling"]
 LIMITS = ["x1**2*x2/20 - 1", "(x1 + x2 - 5)**2/30 + (x1 - x2 - 12)**2/120 - 1", "80/(x1**2 + 8*x2 + 5) - 1"]
 YOUN_CHOI = DesignProblem(
     Formula("d1 + d2"),
@@ -42,7 +47,7 @@ BUCKLING = DesignProblem(
 )
 
 
-@pytest.mark.parametrize("method", ["pma", "ria", "sora", "sla", "factorized", "sampling"])
+@pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("problem", "cost"), [(YOUN_CHOI, 6.7257), (SHORT_COLUMN, 216.7125), (BUCKLING, 56859.59)])
 def test_reference_optima(method, problem, cost):
     solution = solve(problem, method)
@@ -99,3 +104,77 @@ def test_no_feasible_design_and_too_few_iterations_are_failures():
     assert "fails g1, g2" in solve(narrow).failure
     assert "did not converge" in solve(YOUN_CHOI, max_iterations=1).failure
     assert np.isfinite(solve(narrow, "sora").cost)
+
+
+def on_a_line(cost, scale=1.0):
+    """The optimum of a² + 2b² on a + b ≥ 6, where the target puts x, is (4, 2)."""
+    return DesignProblem(
+        Formula(cost),
+        {"a": DesignVariable(0, 10), "b": DesignVariable(0, 10)},
+        {"x": Parametric("normal", mean=3, std=1)},
+        {"g": Formula(f"{scale} * (a + b - x)"), "fixed": Formula(f"{scale} * (a - 1)")},
+        deterministic_constraints=[Formula(f"(9 - b) / {scale}")],
+    )
+
+
+@pytest.mark.parametrize("method", METHODS)
+@settings(max_examples=2, phases=[Phase.explicit, Phase.generate])
+@example(-30, 11, -30)
+@example(30, -7, 30)
+@given(st.integers(-30, 30), st.integers(-11, 11), st.integers(-30, 30))
+def test_no_scale_or_offset_changes_the_optimum(method, cost_scale, offset, margin_scale):
+    cost = f"1e{cost_scale} * ({np.sign(offset)}e{abs(offset)} + a**2 + 2 * b**2)"
+    solution = solve(on_a_line(cost, 10.0**margin_scale), method, effort=Effort(0.2))
+    assert solution.failure is None
+    assert solution.design == pytest.approx({"a": 4, "b": 2}, abs=0.03 if method == "factorized" else 0.005)
+
+
+def test_a_start_where_the_cost_is_stationary_is_left():
+    solution = solve(on_a_line("1e9 - ((a - 5)**2 + (b - 5)**2)"))
+    assert solution.failure is None and max(abs(value - 5) for value in solution.design.values()) > 3.9
+
+
+def test_a_cost_that_round_off_hides_is_no_quiet_optimum():
+    assert "last digits" in solve(on_a_line("1e15 + a + b")).failure
+    assert "does not change" in solve(on_a_line("1e30 + a + b")).caveats[-1]
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    "margin",
+    [
+        lambda v: v["a"] + v["b"] > v["x"],
+        Formula("max(a + b - x, 0)"),
+        Formula("abs(a + b - x)"),
+        Formula("sign(a + b - x)"),
+        Formula("min(a + b - x, 0)"),
+    ],
+)
+def test_a_constraint_that_is_no_margin_is_refused(method, margin):
+    with pytest.raises(InputError, match=r"constraints\.g .*Write a margin"):
+        solve(replace(on_a_line("a + b"), constraints={"g": margin}), method)
+
+
+@pytest.mark.parametrize("margin", [lambda v: v["a"] > v["b"], Formula("max(a - b, 0)"), Formula("(a - b)**2")])
+def test_so_is_a_deterministic_one(margin):
+    with pytest.raises(InputError, match=r"deterministic_constraints\[0\] .*Write a margin"):
+        solve(replace(on_a_line("a + b"), deterministic_constraints=[margin]))
+
+
+def test_constraints_that_always_hold_are_not_refused():
+    problem = on_a_line("a**2 + 2 * b**2")
+    constraints = {**problem.constraints, "remote": Formula("1e4 + a - x"), "never": Formula("1 + x**2")}
+    deterministic = [Formula("a"), Formula("10 - b"), Formula("50 + a")]
+    solution = solve(
+        replace(problem, constraints=constraints, deterministic_constraints=deterministic), effort=Effort(0.2, 50_000)
+    )
+    assert repr(solution).startswith("Solution(cost = 24 at a = 4") and solution.failure is None
+
+
+def test_values_are_checked_where_they_are_made():
+    with pytest.raises(InputError, match=r"DesignVariable\.start is 20"):
+        DesignVariable(0, 10, 20)
+    with pytest.raises(InputError, match="no target for the constraint g2"):
+        replace(YOUN_CHOI, target_beta={"g1": 3})
+    with pytest.raises(InputError, match="Did you mean sora"):
+        solve(YOUN_CHOI, "SORA")

@@ -1,12 +1,15 @@
 import numpy as np
 import openturns as ot
 import pytest
+from hypothesis import Phase, example, given, settings
+from hypothesis import strategies as st
 from scipy import special, stats
 
 from rbdo.probability.formula import Formula
 from rbdo.probability.joint import JointModel, Parametric
 from rbdo.reliability.analysis import analyse, analyse_system
 from rbdo.reliability.estimate import Effort
+from rbdo.reliability.systems import analyse_limit_states
 from scripts.benchmarks import openturns_peer
 from scripts.benchmarks.problems import HARD, REFERENCE, build
 
@@ -57,7 +60,7 @@ def test_sensitivities_match_the_closed_form(correlation):
         "S": Parametric("normal", mean=4, std=1),
         "k": Parametric("constant", value=1),
     }
-    result = analyse(Formula("R - S - k"), JointModel(variables, [("R", "S", correlation)] * bool(correlation)), "form")
+    result = analyse(Formula("R - S - k"), JointModel(variables, [("R", "S", correlation)]), "form")
     spread = np.sqrt(5 - 4 * correlation)
     assert result.beta == pytest.approx(5 / spread)
     expected = {
@@ -107,10 +110,41 @@ def test_a_zero_gradient_at_the_mean_does_not_stop_the_search():
 
 
 @pytest.mark.parametrize("method", [*SAMPLERS, "form", "sorm"])
-def test_unused_variables_and_the_margins_size_change_nothing(method):
-    plain = analyse(*build(REFERENCE["RP22"]), method)
-    assert of(REFERENCE["RP22"][0], method).pf == plain.pf
-    assert of(f"1e9 * ({REFERENCE['RP22'][0]})", method).pf == pytest.approx(plain.pf, rel=1e-4)
+def test_unused_variables_change_nothing(method):
+    assert of(REFERENCE["RP22"][0], method).pf == analyse(*build(REFERENCE["RP22"]), method).pf
+
+
+def in_other_units(method, scale=1.0, offset=0.0, unit=1.0):
+    variables = {
+        "R": Parametric("normal", mean=unit * (offset + 10), std=unit),
+        "S": Parametric("gumbel", mean=unit * (offset + 5), std=unit),
+    }
+    return analyse(Formula(f"{scale} * (R - S)"), JointModel(variables), method, effort=Effort(0.2))
+
+
+@pytest.mark.parametrize("method", [*SAMPLERS, "form", "sorm", "ak_mcs"])
+@settings(max_examples=3, phases=[Phase.explicit, Phase.generate])
+@example(-40, 7, 0)
+@example(40, 0, -9)
+@given(st.integers(-40, 40), st.integers(0, 7), st.integers(-9, 9))
+def test_no_scale_or_offset_changes_the_answer(method, scale, offset, unit):
+    plain, other = in_other_units(method), in_other_units(method, 10.0**scale, 10.0**offset, 10.0**unit)
+    assert other.beta == pytest.approx(plain.beta, abs=0.02 if method == "ak_mcs" else 1e-3)
+    assert other.importance == pytest.approx(plain.importance, abs=1e-3)
+    assert {key: rate * 10.0**unit for key, rate in other.sensitivities.items()} == pytest.approx(
+        plain.sensitivities, rel=2e-3
+    )
+
+
+@pytest.mark.parametrize("method", ["subset", "ak_mcs"])
+def test_the_units_of_one_limit_state_hide_no_other_in_a_system(method):
+    models = {"a": Formula("1e-9 * (4.5 - x1)"), "b": Formula("1e9 * (3.5 - x2)")}
+    system = analyse_limit_states(models, STANDARD, "series", method, effort=Effort(0.1))
+    assert system.metrics["pf_system"] == pytest.approx(special.ndtr([-4.5, -3.5]).sum(), rel=0.25)
+
+
+def test_a_result_reads_as_a_sentence():
+    assert repr(of("3 - x1", "form", n_starts=0)).startswith("Reliability(β = 3.000, pf = 0.00135, by form in ")
 
 
 @pytest.mark.parametrize("method", ["auto", "monte_carlo", "subset"])

@@ -7,13 +7,10 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 from sklearn.utils.estimator_checks import check_estimator
 
 from rbdo.errors import InputError
-from rbdo.probability.formula import Formula
-from rbdo.probability.joint import JointModel, Parametric
 from rbdo.surrogates import storage
 from rbdo.surrogates.gaussian_process import GaussianProcess
 from rbdo.surrogates.kernels import KernelName
 from rbdo.surrogates.likelihood import negative_log_likelihood
-from rbdo.surrogates.sensitivity import sobol_indices
 from rbdo.surrogates.surrogate import Check, cross_validate, fit_surrogate
 from scripts.benchmarks.surrogates import hiperwind
 
@@ -112,13 +109,3 @@ def test_a_stored_surrogate_predicts_alike_and_a_newer_one_is_refused(write):
     assert np.array(restored.interval(NEW)) == pytest.approx(np.array(surrogate.interval(NEW)), rel=1e-8)
     with pytest.raises(InputError, match="newer"):
         storage.read_surrogate(write("s.json", '{"format_version": 2}'))
-
-
-def test_sobol_indices_of_the_ishigami_function():
-    joint = JointModel({f"x{i}": Parametric("uniform", lower=-np.pi, upper=np.pi) for i in (1, 2, 3)})
-    found = sobol_indices(
-        Formula("sin(x1) + 7*sin(x2)**2 + 0.1*x3**4*sin(x1)"), joint, 16_384, np.random.default_rng(0)
-    )
-    assert (np.abs(found.first - [0.3139, 0.4424, 0]) < 1.5 * found.first_error).all()
-    assert (np.abs(found.total - [0.5576, 0.4424, 0.2437]) < 1.5 * found.total_error).all()
-    assert found.first_error.max() < 0.01
