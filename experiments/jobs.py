@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from experiments.campaigns.provenance import file_stamp
 from experiments.kinds import Job, kind_of
-from experiments.record.inputs import read_index
+from experiments.record import earlier_runs
 from experiments.record.loaded import changed_caveat
 from experiments.record.tracked import TrackedRun, study_tags
 from experiments.study.schema import Origin
@@ -21,9 +21,6 @@ from experiments.study.validation import validate
 from rbdo.errors import BadValue, InputError
 from rbdo.progress import Callback, Step, silent
 from tracking import RunRecord, Workspace
-from tracking.audit.seal import file_digest
-from tracking.audit.sealed import SealedRun
-from tracking.records import flatten
 
 
 class NoValidAnswer(Exception):
@@ -66,51 +63,14 @@ def make_job(content: dict[str, Any], origin: Origin) -> Job:
         raise InputError(f"{origin.label}: {error.place}") from None
     except InputError as error:
         raise InputError("\n".join(f"{origin.label}: {line}" for line in str(error).split("\n"))) from None
-    job.stamps = {path: file_stamp(path) for path in job.input_files().values()}
-    job.as_written, job.earlier_runs = (content, origin), _earlier_runs(job, origin)
-    if caveats := [*objections(origin), *_changed_since(job, origin)]:
-        job.caveats = [*caveats, *job.caveats]
-    _check_again(origin)
+    files = job.input_files()
+    earlier_runs.check_artifacts_named_by_path(files, origin)
+    earlier_runs.check_again(origin)
+    job.stamps = {path: file_stamp(path) for path in files.values()}
+    job.as_written, job.earlier_runs = (content, origin), earlier_runs.lineage(job.study, job.earlier_runs, origin)
+    if inherited := [*earlier_runs.objections(origin), *earlier_runs.changed_files(files, origin)]:
+        job.caveats = [*inherited, *job.caveats]
     return job
-
-
-def _runs_read(origin: Origin) -> list[SealedRun]:
-    return [run for run in origin.sealed_runs.values() if run.run_id in origin.run_keys]
-
-
-def _earlier_runs(job: Job, origin: Origin) -> dict[str, str]:
-    """Every run that was read for the job, by key, even where its kind does not list it."""
-    inferred = {key: run for key, run in flatten(job.study.resolved()) if key.endswith(".inference")}
-    runs = {**job.earlier_runs, **inferred, **origin.named_runs}
-    if job.study.site and job.study.site.is_run:
-        runs["site"] = str(job.study.site.source)
-    for run_id, key in origin.run_keys.items():
-        if run_id not in runs.values():
-            runs[f"{key}.{run_id[:8]}" if key in runs else key] = run_id
-    return runs
-
-
-def objections(origin: Origin) -> list[str]:
-    """Of the job that was last made: a caveat for each rejected run that it rests on, however far back."""
-    return list(dict.fromkeys(text for run in _runs_read(origin) for text in run.objections))
-
-
-def _changed_since(job: Job, origin: Origin) -> list[str]:
-    """A caveat for each file that both the job and an earlier run read, but with different content."""
-    if not (runs := _runs_read(origin)):
-        return []
-    paths = {str(path) for path in job.input_files().values()}
-    return [
-        f"{entry['path']} has changed since run {run.label} read it, and this study uses both."
-        for run in runs
-        for entry in read_index(run)["files"]
-        if entry["path"] in paths and file_digest(Path(entry["path"])) != entry["sha256"]
-    ]
-
-
-def _check_again(origin: Origin) -> None:
-    for run in _runs_read(origin):
-        run.check_again()
 
 
 def run_job(job: Job, workspace: Workspace, progress: Callback = silent, tags: Mapping[str, str] = {}) -> RunRecord:
@@ -132,7 +92,7 @@ def run_job(job: Job, workspace: Workspace, progress: Callback = silent, tags: M
         for caveat in job.caveats:
             tracked.warn(caveat)
         report = job.run(tracked)
-        _check_again(origin)
+        earlier_runs.check_again(origin)
         tracked.finish(report)
     record = workspace.run(recorder.run_id)
     if not report.valid:

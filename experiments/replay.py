@@ -66,10 +66,9 @@ def _changes(old: RunRecord, new: RunRecord, restored: Path) -> list[str]:
         for key, value in old.params.items()
         if (now := new.params.get(key, "not set")) != value and restored.parent.name not in now
     ]
-    caveats = (text.replace(str(restored), "") for text in new.warnings)
-    return changes + [
-        f"The replay has a caveat that the run had not: {text}" for text in caveats if text not in old.warnings
-    ]
+    if len(new.warnings) > len(old.warnings):
+        changes.append(f"It had {len(old.warnings)} caveat(s), and has {len(new.warnings)}: see the replay's report.")
+    return changes
 
 
 def _other_release(old: RunRecord) -> str | None:

@@ -7,13 +7,14 @@ from urllib.parse import quote, unquote
 
 T = TypeVar("T")
 
-_QUERY_KEY = r"[?&](?:user|password|sslpassword|passfile|sslcert|sslkey|sslrootcert|options|application_name|host)="
-_IN_QUERY = re.compile(r"(?i)([?&](?:ssl)?password=)(.*?)(?=&\w+=|$)", re.DOTALL)
+_SECRET_KEYS = "password|sslpassword|passwd|pwd|odbc_connect"
+_QUERY_KEY = rf"[?&](?:{_SECRET_KEYS}|user|passfile|sslcert|sslkey|sslrootcert|options|application_name|host)="
+_IN_QUERY = re.compile(rf"(?i)([?&](?:{_SECRET_KEYS})=)(.*?)(?=&\w+=|$)", re.DOTALL)
 # In running text, a password reaches to the last @ of its word. It spans words only where it cannot be a port.
 _USER = r"(://[^\s:/\[]{0,256}):"
-_IN_WORDS = re.compile(rf"{_USER}(?!\*\*\*@|\d+(?:[/?#,.;)]|\s|$))(?:(?!\s\S{{0,64}}://).){{0,512}}@")
-_IN_WORD = re.compile(rf"{_USER}\S{{1,512}}@")
-_IN_QUERY_WORD = re.compile(r"(?i)([?&](?:ssl)?password=)\S*?(?=&\w+=|\s|$)")
+_IN_WORDS = re.compile(rf"{_USER}(?!\*\*\*@|\d+(?:[/?#,.;)]|\s|$))(?:(?!\s\S{{0,64}}://).){{0,8192}}@")
+_IN_WORD = re.compile(rf"{_USER}\S{{1,8192}}@")
+_IN_QUERY_WORD = re.compile(rf"(?i)([?&](?:{_SECRET_KEYS})=)\S*?(?=&\w+=|\s|$)")
 
 
 def _escaped(secret: str) -> str:

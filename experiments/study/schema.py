@@ -65,25 +65,26 @@ class Origin:
     def permit(self, code: str) -> None:
         """Called for each piece of the user's code, before it is loaded or run."""
 
-    def earlier_run(self, run: str, key: str, kinds: tuple[str, ...]) -> SealedRun:
-        """A finished run of one of `kinds` as it was sealed, which a study names by its id or a unique start of it.
-
-        This is the one way to an earlier run. The job then rests on it, and warns if it was rejected.
-        """
+    def sealed_run(self, run: str, key: str) -> SealedRun:
+        """The one way to an earlier run. The job then rests on it, and warns if it was rejected."""
         try:
             if run not in self.sealed_runs:
                 self.sealed_runs[run] = (self.workspace or Workspace()).sealed(run)
-            record = self.sealed_runs[run]
         except BrokenRecord as error:
             raise BrokenRecord(f"{self.label}: {key} names a run that cannot be relied on.\n{error}") from None
         except WorkspaceError as error:
             raise InputError(f"{key}: {error}") from None
+        self.run_keys.setdefault(self.sealed_runs[run].run_id, key)
+        return self.sealed_runs[run]
+
+    def earlier_run(self, run: str, key: str, kinds: tuple[str, ...]) -> SealedRun:
+        """A finished run of one of `kinds` as it was sealed, which a study names by its id or a unique start of it."""
+        record = self.sealed_run(run, key)
         if record.kind not in kinds or STEP in record.tags:
             found = f"a {record.kind} {'step' if STEP in record.tags else 'run'}"
             raise InputError(f"{key} names {found}, but needs a {' or '.join(kinds)} run. See `rbdo runs`.")
         if record.status != "FINISHED":
             raise InputError(f"{key} names a run that is {record.status}. Give one that is FINISHED.")
-        self.run_keys.setdefault(record.run_id, key)
         return record
 
 

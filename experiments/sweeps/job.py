@@ -13,8 +13,9 @@ import pandas as pd
 
 from experiments.campaigns.executor import execute, make_tasks
 from experiments.campaigns.tasks import Result, SimulationError, Simulator, Task, digest
-from experiments.jobs import NoValidAnswer, make_job, objections, run_job
+from experiments.jobs import NoValidAnswer, make_job, run_job
 from experiments.kinds import Estimate, Job, kind_of
+from experiments.record.earlier_runs import objections
 from experiments.record.loaded import provenance_of
 from experiments.record.tracked import TrackedRun, versions
 from experiments.report.page import Report

@@ -1,6 +1,7 @@
 """A run as its seal has it. Whatever builds on an earlier run reads it through this."""
 
 import json
+import os
 import shutil
 import tempfile
 import weakref
@@ -12,7 +13,7 @@ from pathlib import Path
 
 from tracking.audit import seal
 from tracking.audit.decisions import Decision, artifact_name, tagged
-from tracking.errors import BrokenRecord
+from tracking.errors import BrokenRecord, WorkspaceError
 from tracking.records import DEFINING_TAGS, DEFINITION, History, RunRecord
 from tracking.stores.base import Store
 
@@ -88,15 +89,17 @@ def _defined(definition: str) -> dict[str, str] | None:
 
 def _tags_in_manifest(store: Store, record: RunRecord) -> dict[str, str] | None:
     """A manifest from a server is kept, since its hash tells whether it still is the run's."""
-    kept = store.scratch / "downloads" / record.stored_id / seal.MANIFEST
-    manifest = seal.read_manifest(kept.read_bytes() if kept.is_file() else None, record.seal)
-    if isinstance(manifest, str):
-        content = store.read_artifact(record.stored_id, seal.MANIFEST)
+    try:
+        folder = store.own_folder(record.stored_id)
+    except WorkspaceError:  # a server's database, which gives no artifacts
+        return None
+    file = (folder or store.scratch / "downloads" / record.stored_id) / seal.MANIFEST
+    manifest = seal.read_manifest(file.read_bytes() if os.access(file, os.R_OK) else None, record.seal)
+    if isinstance(manifest, str) and not folder and (content := store.read_artifact(record.stored_id, seal.MANIFEST)):
         manifest = seal.read_manifest(content, record.seal)
-        if content and not store.own_folder(record.stored_id):
-            with suppress(OSError):
-                kept.parent.mkdir(parents=True, exist_ok=True)
-                kept.write_bytes(content)
+        with suppress(OSError):
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.write_bytes(content)
     return None if isinstance(manifest, str) else manifest["tags"]
 
 

@@ -4,7 +4,8 @@ import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime
-from functools import cached_property
+from functools import cached_property, lru_cache
+from operator import itemgetter
 
 from tracking.errors import WorkspaceError, nearest
 from tracking.query.rows import Rows
@@ -38,6 +39,7 @@ def as_number(value: Value) -> float | None:
         return None
 
 
+@lru_cache(maxsize=4096)
 def typed_param(key: str, text: str | None) -> Value:
     """A number, where it is written just as a program writes one. Names, tags and labels such as 007 stay text."""
     if text is None or key == "name" or key.startswith("tags.") or not _PLAIN_NUMBER.fullmatch(text):
@@ -92,9 +94,10 @@ class Fields:
         """By each of `keys`, falling where it starts with a minus. Runs that lack a key come last."""
         for key in reversed(keys):
             value = self.getter(key.removeprefix("-"))
-            having = [record for record in records if not is_missing(value(record))]
-            having.sort(key=lambda record: order(value(record)), reverse=key.startswith("-"))
-            records = having + [record for record in records if is_missing(value(record))]
+            valued = [(value(record), record) for record in records]
+            having = [(order(found), record) for found, record in valued if not is_missing(found)]
+            having.sort(key=itemgetter(0), reverse=key.startswith("-"))
+            records = [record for _, record in having] + [record for found, record in valued if is_missing(found)]
         return records
 
     def table(self, records: Sequence[RunRecord], columns: Sequence[str]) -> Rows:

@@ -198,7 +198,7 @@ class ServerStore(Store):
                 queries = [f"attributes.run_id LIKE '{prefix}%'", f"tags.{OWN_ID} LIKE '{prefix}%'"]
             elif parents and len(parents) < 10 and _HEXADECIMAL.fullmatch("".join(parents)):
                 queries = [f"tags.{key} = '{parent}'" for parent in parents for key in (PARENT, OWN_PARENT)]
-            if "client" in vars(self):  # since it was opened, someone may have made another
+            if parents is None and "client" in vars(self):  # since it was opened, another may have been made
                 self._list_experiments(self.client)
             found = list({run.stored_id: run for query in queries for run in self._search(query, view)}.values())
         kept = (

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from tracking.errors import WorkspaceError
 from tracking.records import OWN_ID, OWN_PARENT, PARENT, USER, History, RunRecord, stored_number
-from tracking.stores.base import FORMAT_TAG, Store, is_our_experiment, is_our_run
+from tracking.stores.base import EXPERIMENT, FORMAT_TAG, Store, is_our_experiment, is_our_run
 from tracking.stores.mlflow_client import migrations
 
 
@@ -72,11 +72,12 @@ class SqlStore(Store):
     def our_experiments(self, connection: sa.Connection) -> dict[int, str]:
         """The location of each one's artifacts, by its id."""
         marked = sa.select(_EXPERIMENT_TAGS.c.experiment_id).where(_EXPERIMENT_TAGS.c.key == FORMAT_TAG)
-        marked_ids = set(connection.scalars(marked))
+        is_marked = _EXPERIMENTS.c.experiment_id.in_(marked)
+        query = sa.select(_EXPERIMENTS, is_marked).where(is_marked | _EXPERIMENTS.c.name.startswith(EXPERIMENT))
         return {
-            row.experiment_id: row.artifact_location
-            for row in connection.execute(sa.select(_EXPERIMENTS))
-            if row.experiment_id in marked_ids or is_our_experiment(row.name, ())
+            experiment_id: location
+            for experiment_id, name, location, has_mark in connection.execute(query)
+            if has_mark or is_our_experiment(name, ())
         }
 
     def read_runs(

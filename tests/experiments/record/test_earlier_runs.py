@@ -84,6 +84,16 @@ def test_the_seal_gives_the_values_and_the_bytes_are_checked_as_they_are_read(co
             use()
 
 
+def test_an_artifact_that_is_named_by_its_path_is_checked_too(copied):
+    workspace, campaign, *_ = copied
+    table = Path(workspace.run(campaign).artifacts["results.csv"])
+    study = {"kind": "surrogate", "data": str(table), "inputs": ["x"], "output": "y"}
+    assert prepare(study, {}, workspace).earlier_runs == {"data": campaign}
+    table.write_text(table.read_text().replace("1", "2"))
+    with pytest.raises(BrokenRecord, match=r"results\.csv was changed"):
+        prepare(study, {}, workspace)
+
+
 def reseal(workspace, run_id, name, content):
     files = {name: Path(path) for name, path in workspace.run(run_id).artifacts.items()}
     manifest = json.loads(files["seal.json"].read_text())
