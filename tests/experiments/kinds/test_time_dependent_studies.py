@@ -28,7 +28,8 @@ def test_an_own_simulator_goes_on_after_a_kill(rbdo, start_rbdo, workspace, writ
     study.write_text(study.read_text().replace('model = "oscillator"', 'python = "model.py:moments"'))
     keys = ["--set", "workers=1", "--set", "target_cov=0.2"]
     process = start_rbdo("run", study, *keys)
-    while not calls.exists() or len(calls.read_text().splitlines()) < 12:
+    # Past the first 12, which are one batch that this quick model finishes before the cache has stored it.
+    while not calls.exists() or len(calls.read_text().splitlines()) < 13:
         assert process.poll() is None, process.stderr.read()
         time.sleep(0.05)
     process.kill()
