@@ -73,7 +73,7 @@ def test_no_offset_or_scale_changes_an_integrals_optimum(method, change):
     assert solution.verified.pf == approx([norm.sf(5 * np.log(0.5 * a * b))], rel=0.1)
 
 
-@pytest.mark.parametrize("method", ["ak_eco", pytest.param("monte_carlo", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("method", METHODS)
 def test_a_large_constant_in_the_cost_changes_no_optimum(method):
     assert solve_wear(method, cost_offset=1e7).cost - 1e7 == approx(np.sqrt(8 * NEEDED_PRODUCT), rel=0.015)
 
