@@ -41,12 +41,12 @@ class DataStudy(Study):
 
     @model_validator(mode="before")
     @classmethod
-    def _campaign_follows_the_study(cls, given: Any) -> Any:
-        if isinstance(given, dict) and isinstance(given.get("campaign"), dict):
-            inherited = {"kind": "campaign", "name": given.get("name", ""), "seed": given.get("seed", 0)}
-            inherited |= {"site": given["site"]} if "site" in given else {}
-            return {**given, "campaign": {**inherited, **given["campaign"]}}
-        return given
+    def _campaign_follows_the_study(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and isinstance(keys.get("campaign"), dict):
+            inherited = {"kind": "campaign", "name": keys.get("name", ""), "seed": keys.get("seed", 0)}
+            inherited |= {"site": keys["site"]} if "site" in keys else {}
+            return {**keys, "campaign": {**inherited, **keys["campaign"]}}
+        return keys
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -74,9 +74,9 @@ class TrainingData:
             columns = self.campaign.cases.columns
             self.inputs = self.inputs or [name for name, values in columns.items() if len(set(values)) > 1]
             outputs = [
-                f"{name}_{each}"
+                f"{name}_{statistic}"
                 for name in study.campaign.channels or UNITS
-                for each in ("mean", "std", "min", "max", "del")
+                for statistic in ("mean", "std", "min", "max", "del")
             ]
             for name in self.inputs:
                 if name not in columns:
@@ -116,12 +116,13 @@ class TrainingData:
         return Rows(done[self.inputs].to_numpy(float), done[self.study.output].to_numpy(float), np.ones(len(done)))
 
     def _read(self, source: Path | str, key: str) -> Rows:
-        known: list[str] = []
+        study, known = self.study, list[str]()
+        decimal_mark = study.decimal_mark
         if isinstance(source, str):
             record = self._origin.earlier_run(source, key, ("campaign",))
             self.earlier_runs[key], known = record.run_id, json.loads(record.tags[INPUTS_TAG])
-            source = artifact_of(record, "results.csv")
-        table, study = read_table(source, self.study.decimal_mark), self.study
+            source, decimal_mark = artifact_of(record, "results.csv"), "."
+        table = read_table(source, decimal_mark)
         table.index(study.output)
         self.inputs = self.inputs or [name for name in known if _varies(table, name)]
         if not self.inputs:
@@ -139,12 +140,14 @@ class TrainingData:
                 f"{dropped.size} of the {len(table)} rows of {source.name} are left out, for empty "
                 f"cells in {columns}: rows {lines}."
             )
-        values, n = values[~empty.any(axis=1)], len(self.inputs)
-        if not len(values):
+        if empty.any(axis=1).all():
             raise InputError(f"{source} has no row in which {', '.join(names)} are all filled in.")
-        if study.weights and (values[:, -1].min() < 0 or not values[:, -1].any()):
+        filled = dict(zip(names, values[~empty.any(axis=1)].T, strict=True))
+        outputs = filled[study.output]
+        weights = filled[study.weights] if study.weights else np.ones(len(outputs))
+        if weights.min() < 0 or not weights.any():
             raise InputError(f"{source}: the weights in {study.weights} must not be negative, or all zero.")
-        return Rows(values[:, :n], values[:, n], values[:, -1] if study.weights else np.ones(len(values)))
+        return Rows(np.column_stack([filled[name] for name in self.inputs]), outputs, weights)
 
 
 def _varies(table: Table, name: str) -> bool:

@@ -48,7 +48,7 @@ def file_entry(recorder: Recorder, path: Path, room: float) -> dict[str, Any]:
 
 
 def log_inputs(
-    recorder: Recorder, files: Mapping[str, Path], given: tuple[dict[str, Any], Origin] | None
+    recorder: Recorder, files: Mapping[str, Path], as_written: tuple[dict[str, Any], Origin] | None
 ) -> dict[str, Any]:
     """Returns the index that it wrote."""
     room, entries = _copy_limit(), dict[Path, dict[str, Any]]()
@@ -61,8 +61,8 @@ def log_inputs(
             {input_tag(key, "sha256"): entries[path]["sha256"] for key, path in list(files.items())[:_MOST_TAGGED]}
         )
     index = {"format_version": FORMAT_VERSION, "files": [{"key": key, **entries[path]} for key, path in files.items()]}
-    if given:
-        keys, origin = given
+    if as_written:
+        keys, origin = as_written
         index |= {"study": keys, "folder": str(origin.folder), "located": origin.located}
     write_index(recorder, index)
     return index

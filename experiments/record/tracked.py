@@ -71,9 +71,9 @@ class TrackedRun:
         self._resolved = tomli_w.dumps(without_passwords(study.resolved()))
         recorder.log_artifact("study.toml", self._resolved)
 
-    def log_study(self, files: Mapping[str, Path], given: tuple[dict[str, Any], Origin] | None = None) -> None:
+    def log_study(self, files: Mapping[str, Path], as_written: tuple[dict[str, Any], Origin] | None = None) -> None:
         self.recorder.log_params(self.study.resolved())
-        self._inputs = log_inputs(self.recorder, files, given)
+        self._inputs = log_inputs(self.recorder, files, as_written)
         if self.study.site:
             self.recorder.log_artifact("site.toml", to_toml(self.study.site.model))
 

@@ -115,7 +115,7 @@ class SweepJob(Job):
         self.base_values = dict(flatten(base.resolved()))
         whole = {key for key in self.keys.values if type(self.base_values.get(key)) is int}
         self.points = self.keys.span(base.seed, whole)
-        self.given, self._files = (content, origin), dict[Path, str]()
+        self.as_written, self._files = (content, origin), dict[Path, str]()
         self.identities, self.refusals, first = dict[int, str](), dict[int, str](), None
         inherited: list[str] = []
         for index, point in enumerate(self.points):

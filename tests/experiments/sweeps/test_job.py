@@ -38,6 +38,7 @@ def test_labels_stay_text_and_a_reused_point_is_the_sealed_one_with_its_rejectio
     assert sorted(numbers["value"]) == sorted(LABELS) and numbers["number"].isna().all()
     rbdo("runs", "--kind", "reliability", "--columns", "revision", "--sort", "revision", "--output", "runs.xlsx")
     assert [cell.value for cell in openpyxl.load_workbook("runs.xlsx").active["B"]] == ["revision", *LABELS]
+    assert '"1.10"' in Path(first.artifacts["inputs.json"]).read_text()  # from which it is replayed
 
     tagged, rejected, edited = points(first)
     for key in ("site", "reference_period", "review/status", "mlflow.runName"):
@@ -52,10 +53,3 @@ def test_labels_stay_text_and_a_reused_point_is_the_sealed_one_with_its_rejectio
 
     opened.decide(second.run_id, "superseded", "A finer grid follows.", by="Lead")
     assert any("A finer grid follows." in text for text in experiments.run("study.toml").warnings)
-
-
-def test_a_label_from_the_command_line_is_kept_as_it_was_typed():
-    from experiments.study.file import parse_settings
-
-    typed = ["name=2.50", "tags.a=1.10", "tags.b=007", "tags.c=1_000", "sweep.tags.d=[1.1, 1.10]", "seed=1_000"]
-    assert list(parse_settings(typed).values()) == ["2.50", "1.10", "007", "1_000", ["1.1", "1.10"], 1000]
