@@ -26,6 +26,7 @@ from experiments.simulators.python_model import (
     PythonSimulator,
     UserCode,
     defaulted_parameters,
+    near_misses,
     refuse_misspelt,
     taken_inputs,
 )
@@ -271,14 +272,18 @@ class Models:
 
     def input_caveats(self) -> list[str]:
         """Once all are built: of variables that reach no function. One that is only misspelt raises `InputError`."""
-        study = self.study
-        behind = {name for variable in study.variables.values() for name in variable.conditional().given}
-        unused = [name for name in [*getattr(study, "design", ()), *study.variables] if name not in self._used | behind]
+        study, caveats = self.study, []
+        names = [*getattr(study, "design", ()), *study.variables]
+        parents = {name for variable in study.variables.values() for name in variable.conditional().given}
+        unused = [name for name in names if name not in self._used | parents]
         for function in self._functions:
             refuse_misspelt(function.source, function.defaulted, unused)
-        if not (unused and self._functions):
-            return []
-        return [f"No function or formula takes these variables, so they have no effect: {', '.join(unused)}."]
+            caveats += near_misses(function.source, function.defaulted, sorted(set(names) - set(function.names)))
+        if unused and self._functions:
+            caveats.append(
+                f"No function or formula takes these variables, so they have no effect: {', '.join(unused)}."
+            )
+        return caveats
 
     def fingerprint(self) -> Any:
         return [function.source.fingerprint() for function in self._functions]
@@ -289,8 +294,6 @@ class Models:
 
     @contextmanager
     def running(self, tracked: TrackedRun) -> Iterator[None]:
-        for caveat in self.input_caveats():
-            tracked.warn(caveat)
         with self.study.pool() as pool:
             for function in self._costly:
                 function.pool, function.folder = pool, tracked.workspace.store.scratch

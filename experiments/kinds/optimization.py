@@ -93,6 +93,7 @@ class OptimizationJob(Job):
             self.problem.check_constraints()  # Python is checked when the study runs
         if study.cost.formula and not np.isfinite(scaled.of_design(self.problem.cost, scaled.start)[0]):
             raise InputError("cost is not a finite number at the start. Give the design variables another start.")
+        self.caveats = self.models.input_caveats()
 
     def fingerprint(self) -> Any:
         return self.models.fingerprint()

@@ -72,6 +72,7 @@ class ReliabilityJob(Job):
                     check_by_sample(LimitState.of(self.functions[name], self.joint))
             except NotAMargin as error:
                 raise NotAMargin(error.complaint, self._place(name)) from None
+        self.caveats = self.models.input_caveats()
 
     def _place(self, name: str) -> str:
         return f"limit_states.{name}" if self.study.limit_states else "limit_state"

@@ -43,6 +43,7 @@ class SensitivityJob(Job):
         self.joint = LimitState.of(self.model, joint).joint
         if self.joint.correlation:
             raise InputError("correlation is given, but Sobol indices need independent variables. Remove it.")
+        self.caveats += self.models.input_caveats()
 
     def fingerprint(self) -> Any:
         return self.models.fingerprint()

@@ -177,19 +177,24 @@ def defaulted_parameters(signature: inspect.Signature, names: Collection[str]) -
     ]
 
 
+def _letters(name: str) -> str:
+    return "".join(filter(str.isalnum, name.casefold()))
+
+
+def near_misses(model: PythonModel, defaulted: Collection[str], inputs: Collection[str]) -> list[str]:
+    """A sentence for each input that differs from a parameter only in its letter case or its separators."""
+    return [
+        f"{model} takes {parameter}, but the study has {name}, which leaves it at its default."
+        for name in inputs
+        for parameter in defaulted
+        if _letters(name) == _letters(parameter)
+    ]
+
+
 def refuse_misspelt(model: PythonModel, defaulted: Collection[str], inputs: Collection[str]) -> None:
-    """An input that differs from a parameter only in its letter case or its separators was meant for it."""
-
-    def letters(name: str) -> str:
-        return "".join(filter(str.isalnum, name.casefold()))
-
-    for name in inputs:
-        for parameter in defaulted:
-            if letters(name) == letters(parameter):
-                raise InputError(
-                    f"{model} takes {parameter}, but the study has {name}, which would leave it at its default. "
-                    "Spell the two alike."
-                )
+    """For inputs that nothing else takes, and so can only have been meant for that parameter."""
+    if misses := near_misses(model, defaulted, inputs):
+        raise InputError(f"{misses[0]} Spell the two alike.")
 
 
 @dataclass(frozen=True)

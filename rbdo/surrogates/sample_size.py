@@ -12,7 +12,7 @@ from rbdo.progress import Callback, Step, silent
 from rbdo.settings import Checked, Fraction
 from rbdo.surrogates.rows import Rows
 from rbdo.surrogates.scores import COVERAGE_LEVELS
-from rbdo.surrogates.surrogate import Check, Surrogate, fit_surrogate, point_groups
+from rbdo.surrogates.surrogate import Check, Surrogate, fit_surrogate, point_groups, unseen
 
 FEWEST_POINTS = 10
 _FEWEST_CASES, _USUAL_MOST_POINTS, _MOST_TEST_CASES = 30, 600, 1000
@@ -39,7 +39,7 @@ def split_rows(rows: Rows, rng: np.random.Generator, final_test: Rows | None = N
     search_test = rows.select(groups < n_test)
     if final_test is None:
         return Split(rows.select(groups >= 2 * n_test), search_test, rows.select(groups // n_test == 1))
-    is_new = point_groups(np.vstack([rows.points, final_test.points]))[len(rows.points) :] >= rows.n_cases
+    is_new = unseen(rows.points, final_test.points)
     if not is_new.any():
         raise InputError("Every row of validation has the inputs of a training row. Give other cases, or leave it out.")
     return Split(rows.select(groups >= n_test), search_test, final_test.select(is_new))

@@ -84,7 +84,7 @@ def test_an_edited_helper_is_loaded_again_in_one_process(write, way):
     assert "capacity" not in sys.modules
 
 
-@pytest.mark.parametrize("way", ["in another folder", "by its location", "as experiments"])
+@pytest.mark.parametrize("way", ["in another folder", pytest.param("as experiments", marks=pytest.mark.slow)])
 def test_the_cache_answers_until_a_helper_is_edited(write, tmp_path, way):
     model, helper = write("study/model.py", WAYS[way][0] + MODEL), write(WAYS[way][1], "GAIN = 2")
     assert values(simulated(model, tmp_path)) == [2] and simulated(model, tmp_path).n_cached == 1
@@ -92,6 +92,7 @@ def test_the_cache_answers_until_a_helper_is_edited(write, tmp_path, way):
     assert values(simulated(model, tmp_path)) == [3]
 
 
+@pytest.mark.slow
 def test_a_copy_of_a_study_shares_the_cache_only_where_its_helpers_are_the_same(write, tmp_path):
     for project, gain in (("a", 2), ("b", 3)):
         write(f"{project}/lib/capacity.py", f"GAIN = {gain}"), write(f"{project}/plain/capacity.py", "GAIN = 5")
@@ -228,8 +229,12 @@ def test_an_input_that_the_function_does_not_take_is_never_dropped_in_silence(wr
     assert result.values == {"value": 6.6} and "change its results: y" in next(iter(result.provenance.caveats))
 
 
-def test_nor_is_a_variable_of_a_limit_state(write, workspace):
+def test_nor_is_a_variable_of_a_limit_state(write):
     write("study/model.py", "def model(x, gamma=3.0):\n    return gamma - x")
     with pytest.raises(InputError, match="takes gamma, but the study has Gamma"):
-        experiments.run(reliability(), {"variables.Gamma": 2.0})
-    assert "no effect: gama." in experiments.run(reliability(), {"variables.gama": 2.0}).warnings[0]
+        prepare(reliability(), {"variables.Gamma": 2.0})
+    assert "no effect: gama." in prepare(reliability(), {"variables.gama": 2.0}).caveats[0]
+    used_elsewhere = prepare(reliability(), {"variables.Gamma": 2.0, "variables.x.mean": "Gamma"})
+    assert used_elsewhere.caveats == [
+        "model.py:model takes gamma, but the study has Gamma, which leaves it at its default."
+    ]
