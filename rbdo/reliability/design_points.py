@@ -129,7 +129,9 @@ def _step(variable: Parametric, key: str, value: float, values: Values) -> float
     if key not in ("mean", "mu", "location", "lower", "upper", "value"):
         return 1e-6 * (max(abs(value), 1) if key == "log_mean" else abs(value))
     distribution = variable.at(values)
-    spread = float(np.max(distribution.from_standard(np.ones(1)) - distribution.from_standard(-np.ones(1)))) / 2
+    spread = np.asarray(distribution.std).item()
+    if not spread < np.inf:  # Student's t may have no deviation
+        spread = float(np.ptp(distribution.from_standard(np.array([-0.5, 0.5]))))
     if not spread:
         return 1e-6 * (abs(value) or 1)
     return min(1e-6 * max(abs(value), spread), 1e-3 * spread)

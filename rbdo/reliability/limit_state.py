@@ -43,8 +43,8 @@ class Seen:
         return self.lowest < 0
 
     def note(self, points: Array, margins: Array) -> None:
-        if not self.failure and margins.min(initial=np.inf) < self.lowest:
-            self.lowest, self.lowest_point = float(margins.min()), points[margins.argmin()].copy()
+        if self.lowest >= 0 and len(margins) and margins[row := margins.argmin()] < self.lowest:
+            self.lowest, self.lowest_point = float(margins[row]), points[row].copy()
         if n_zeros := len(margins) - np.count_nonzero(margins):
             self.n_zeros += int(n_zeros)
             if self.safe_point is None and margins.max() > 0:
