@@ -44,6 +44,8 @@ nav:
       - theory/simulator.md
       - theory/load-cases.md
       - theory/sites.md
+      - theory/surrogates.md
+      - theory/reliability.md
       - theory/ak-eco.md
       - theory/probwind.md
   - Reference:
@@ -56,6 +58,8 @@ nav:
       - validation/simulator.md
       - validation/load-cases.md
       - validation/sites.md
+      - validation/surrogates.md
+      - validation/reliability.md
       - validation/ak-eco.md
       - validation/probwind.md
       - validation/benchmarks.md
