@@ -38,12 +38,12 @@ class CaseKeys(Conditions):
 
     @model_validator(mode="before")
     @classmethod
-    def _idling_is_a_rotor_state(cls, given: Any) -> Any:
-        if isinstance(given, dict) and "idling" in given:
-            given = dict(given)
-            if given.pop("idling"):
-                given["rotor"] = "idling"
-        return given
+    def _idling_is_a_rotor_state(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and "idling" in keys:
+            keys = dict(keys)
+            if keys.pop("idling"):
+                keys["rotor"] = "idling"
+        return keys
 
     def case(self) -> Case:
         gust = Gust(self.gust_size, self.gust_shape, self.gust_start, self.gust_duration) if self.gust_size else None
@@ -51,5 +51,5 @@ class CaseKeys(Conditions):
 
     def essentials(self) -> dict[str, Any]:
         """What sets this case apart, so that spelling out a default changes neither its seed nor its hash."""
-        given = self.model_dump(exclude_defaults=True)
-        return {key: value for key, value in given.items() if key != "tp" or self.hs}
+        keys = self.model_dump(exclude_defaults=True)
+        return {key: value for key, value in keys.items() if key != "tp" or self.hs}

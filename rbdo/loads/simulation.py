@@ -294,6 +294,11 @@ def _require_damping(planes: Sequence[Plane], damping: Sequence[float]) -> None:
             )
 
 
+def _whole(seed: Any) -> Seed:
+    """A row of a campaign's table holds its seed as a float."""
+    return int(seed) if isinstance(seed, float) and seed.is_integer() else seed
+
+
 def simulate(
     pile: Monopile,
     turbine: Turbine,
@@ -348,8 +353,6 @@ def simulate(
         soil.require_depth(float(structure.embedded_length))
     elif structure.n_buried and not simulator.fixity:
         caveats.append("No soil is given, so the pile is clamped at the mudline.")
-    if isinstance(seed, float) and seed.is_integer():  # as a row of a campaign's table has it
-        seed = int(seed)
-    run = simulator.simulate(case, seed)
+    run = simulator.simulate(case, _whole(seed))
     caveats += validity.simulator_caveats(turbine, structure, simulator.duration)
     return replace(run, caveats=caveats + validity.dynamics_caveats(run.first_frequency, min(run.damping)))
