@@ -24,7 +24,7 @@ class SealedRun(RunRecord):
 
     hashes: dict[str, str] = field(default_factory=dict)  # of the artifacts, by name
     rests_on: dict[str, str | None] = field(default_factory=dict)  # the seals of earlier runs and children, by id
-    history: History = field(default_factory=dict)
+    history: History = field(default_factory=dict, repr=False)
     decisions: list[Decision] = field(default_factory=list)  # oldest first
     later_tags: dict[str, str] = field(default_factory=dict)  # added after the seal, as in the UI
     objections: list[str] = field(default_factory=list)  # caveats for whatever rests on it, from `Workspace.sealed`

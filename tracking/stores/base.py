@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import tempfile
+import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -150,7 +151,13 @@ class Store(ABC):
             raise WorkspaceError(f"{name!r:.80} cannot name an artifact. Give a short path within the run.")
         if folder := self.own_folder(stored_id):
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_bytes(content)
+            # Outside the artifacts first, so that a full disk leaves no part of a file among them.
+            draft = folder.with_name(f"{uuid.uuid4().hex}.draft")
+            try:
+                draft.write_bytes(content)
+                os.replace(draft, folder / name)
+            finally:
+                draft.unlink(missing_ok=True)
             return
         subfolder, _, file_name = name.rpartition("/")
         with tempfile.TemporaryDirectory() as drafts:
