@@ -106,11 +106,13 @@ def _too_deep() -> InputError:
 
 
 def _is_ratio(tree: ast.expr) -> bool:
-    """Whether it divides by a variable, and adds and subtracts nothing."""
-    operations = [node for node in ast.walk(tree) if isinstance(node, ast.BinOp)]
-    if any(isinstance(node.op, ast.Add | ast.Sub) for node in operations) or not isinstance(tree, ast.BinOp):
+    """Whether it divides by a variable, and has no difference that could be below zero."""
+    if not isinstance(tree, ast.BinOp) or not isinstance(tree.op, ast.Mult | ast.Div):
         return False
-    divisors = [node.right for node in operations if isinstance(node.op, ast.Div)]
+    operations = [node for node in ast.walk(tree) if isinstance(node, ast.BinOp | ast.UnaryOp)]
+    if any(isinstance(node.op, ast.Sub | ast.USub) for node in operations):
+        return False
+    divisors = [node.right for node in operations if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Div)]
     return any(isinstance(node, ast.Name) for divisor in divisors for node in ast.walk(divisor))
 
 

@@ -87,9 +87,9 @@ def sobol_indices(
 
 def _estimate(values: Array) -> list[Array]:
     """First-order and total indices, from rows of the output at A, at B, and at A with each column from B."""
-    at_a, at_b, *mixed = values[:, None]
-    found = stats.sobol_indices(func={"f_A": at_a, "f_B": at_b, "f_AB": np.array(mixed)}, n=values.shape[1])
-    return [np.ravel(found.first_order), np.ravel(found.total_order)]
+    plain, mixed = np.split(values - values[:2].mean(), [2])
+    (at_a, at_b), variance = plain, plain.var() or np.inf
+    return [(at_b * (mixed - at_a)).mean(axis=1) / variance, ((mixed - at_a) ** 2).mean(axis=1) / (2 * variance)]
 
 
 def _deviation(outputs: Array) -> float:

@@ -78,7 +78,9 @@ def test_a_margin_with_only_the_right_sign_gives_the_right_beta(text):
     assert analyse(Formula(text), NORMAL).beta == pytest.approx(np.sqrt(0.5), abs=0.04)
 
 
-@pytest.mark.parametrize(("text", "caveat"), [("R / S", "is a ratio"), ("max(R - S, 0.5)", "lowest value is 0.5")])
+@pytest.mark.parametrize(
+    ("text", "caveat"), [("(R + 1) / S", "is a ratio"), ("max(R - S, 0.5)", "lowest value is 0.5")]
+)
 def test_what_cannot_be_told_from_an_honest_margin_gets_a_caveat(text, caveat):
     assert caveat in " ".join(analyse(Formula(text), NORMAL, effort=BRIEF).caveats)
 

@@ -37,3 +37,8 @@ def test_round_off_has_no_indices(text):
 
 def test_a_step_is_not_taken_for_round_off():
     assert indices("x1 > 0", 2048).total == pytest.approx([1, 0, 0], abs=0.05)
+
+
+def test_a_single_variable_has_all_the_variance():
+    found = sobol_indices(Formula("x1"), JOINT.restricted_to(["x1"]), 2048, np.random.default_rng(0))
+    assert np.r_[found.first, found.total] == pytest.approx(1, abs=0.02)
