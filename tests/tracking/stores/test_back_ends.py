@@ -57,6 +57,14 @@ def test_queries(opened):
     assert opened.compare(site=site, by="beta")["run_id"].tolist() == [low, high]
 
 
+def test_runs_without_artifacts_and_those_of_the_first_release_are_read(opened, monkeypatch):
+    begun = opened.start_run("begun", "structure").run_id
+    assert opened.run(begun).artifacts == {} and opened.store.read_artifact(begun, "seal.json") is None
+    monkeypatch.setattr("tracking.recorder.DEFINITION", "unused")  # then only the manifest has the sealed site
+    opened.store.client.set_tag(run_id := record(opened, site="sealed"), "site", "edited")
+    assert [opened.find(run_id).site for _ in range(2)] == ["sealed", "sealed"]
+
+
 def test_sql_reads_and_never_writes(opened, back_end):
     run_id = record(opened)
     if back_end.name == "server":
