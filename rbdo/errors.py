@@ -26,11 +26,11 @@ class BadValue(InputError):
 
 
 class NoValidAnswer(Exception):
-    """A sizing or an assessment ran, but did not converge or found no design that holds.
+    """A job ran, but did not converge, found no design that holds, or met a structure with no steady response.
 
     Attributes
     ----------
-    result : the nearest that it came, with its `verdict` and `caveats`
+    result : the nearest that it came, with its `verdict` and `caveats`; None for a simulation
     """
 
     def __init__(self, verdict: str, result: Any = None) -> None:

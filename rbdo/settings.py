@@ -12,6 +12,8 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import fields
 from functools import cache
 from numbers import Real
+from os import PathLike
+from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, NoReturn, TypeVar, Union, get_args, get_origin, get_type_hints
 
@@ -149,6 +151,12 @@ def built(owner: type[Settings], settings: Mapping[str, Any], **fixed: Any) -> S
         if name not in known:
             raise InputError(f"{name} is not a setting here. {suggest(name, known, listed=30)}")
     return owner(**settings, **fixed)
+
+
+def path_of(source: Any, name: str) -> Path:
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"{name} is {source!r:.60}. Give a name, or the path of a file.")
+    return Path(source)
 
 
 def parameters_of(docstring: str) -> dict[str, str]:

@@ -25,6 +25,7 @@ from rbdo.loads.simulation import Simulator
 from rbdo.settings import in_pascals, one_of, whole_seconds
 from rbdo.soil.curves import Layer
 from rbdo.soil.profile import BUNDLED_SOILS, MAX_LAYERS, Soil
+from rbdo.structure.beam import Beam
 from rbdo.structure.monopile import Monopile
 from rbdo.structure.section_table import bundled_structures
 from rbdo.structure.steel import OC3_STEEL, Steel
@@ -215,9 +216,5 @@ class TurbineStudy(Study):
         """The study's steel allows for the outfitting."""
         structure = Monopile.load(self.structure, decimal_mark=self.decimal_mark).at_depth(self.water_depth)
         structure = replace(structure, steel=self.steel, outfitting=1.0)
-        if structure.elevations[-1] <= 0:
-            raise InputError(
-                f"structure is {structure.above_mudline().length.sum():g} m long, so it does not rise above a "
-                f"water_depth of {self.water_depth:g} m. Its sections run from the mudline to the tower top."
-            )
+        Beam(structure)  # refuses one that does not rise above the water
         return structure

@@ -12,6 +12,7 @@ from rbdo.environment.site_toml import from_toml, to_toml
 from rbdo.errors import InputError, suggest
 from rbdo.formats.tables import DecimalMark
 from rbdo.progress import Callback, silent
+from rbdo.settings import path_of
 
 __all__ = ["AXES", "HOURS_PER_YEAR", "TP_OVER_TZ", "Site", "bundled_sites"]
 
@@ -124,7 +125,7 @@ class Site(SiteModel):
             families=families or {},
         )
         shown = SummarySettings(hub_height, return_periods, seed)
-        record = settings.read(data)
+        record = settings.read(path_of(data, "data"))
         fit = fit_site(record, settings, progress)
         summary = summarise(fit.site, shown, fit)
         return Site(**vars(fit.site), caveats=(*settings.caveats(record), *summary.caveats), summary=summary)

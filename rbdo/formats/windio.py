@@ -1,5 +1,6 @@
 """windIO turbine files of either schema: the document, and the tower and monopile in it."""
 
+import re
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -15,6 +16,7 @@ from rbdo.formats.text import read_text
 MAX_BYTES, MAX_DEPTH, MAX_VALUES = 50_000_000, 60, 5_000_000
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _OTHER_SUPPORTS = {"jacket": "a jacket", "floating_platform": "a floating platform"}
+_OWN_DEPTH = "A support structure for {} m of water, from wind-rbdo."
 _JOINT = 0.001  # windIO has no steps, so a wall changes over this length
 
 
@@ -189,6 +191,10 @@ def read_support(path: Path) -> Support:
     modulus = steel.number("E")
     shear = steel.number("G", default=modulus / (2 + 2 * steel.number("nu", default=0.3)))
     depth = document.number("environment.water_depth", default=0.0, positive=False)
+    if (comments := document.find("comments")) and (
+        own := re.fullmatch(_OWN_DEPTH.format("([0-9.]+)"), str(comments.value))
+    ):
+        depth = depth or float(own[1])
     stated_depth = depth if depth > 0 else None
     return Support(
         _tube(tower),
@@ -219,7 +225,7 @@ def _component(tube: Tube, outfitting: float) -> dict[str, Any]:
 
 
 def support_to_yaml(support: Support, name: str, hub_height: float, rotor_diameter: float) -> str:
-    """In the schema of windIO 2, which has no place for the water depth."""
+    """In the schema of windIO 2, which has no place for the water depth but the comments."""
     components = {"tower": _component(support.tower, support.outfitting)}
     if support.monopile:
         components["monopile"] = _component(support.monopile, support.outfitting)
@@ -228,7 +234,7 @@ def support_to_yaml(support: Support, name: str, hub_height: float, rotor_diamet
     document = {
         "windIO_version": "2.0",
         "name": name,
-        "comments": f"A support structure for {support.water_depth:g} m of water, from wind-rbdo.",
+        "comments": _OWN_DEPTH.format(f"{support.water_depth:g}"),
         "assembly": {"hub_height": hub_height, "rotor_diameter": rotor_diameter},
         "components": components,
         "materials": [

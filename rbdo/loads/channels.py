@@ -124,8 +124,8 @@ class Simulation:
         channels = channels or ("mudline_my", "mudline_mx", "rotor_thrust")
         with canvas(1, len(channels), 0.6 + 1.6 * len(channels), sharex=True) as figure:
             for axes, name in zip(figure.axes, channels, strict=True):
-                if name not in self.channels:
-                    raise InputError(f'"{name}" is not a channel. {suggest(name, self.channels, listed=30)}')
+                if str(name) not in self.channels:
+                    raise InputError(f'"{name}" is not a channel. {suggest(str(name), self.channels, listed=30)}')
                 prefix, scale = ("M", 1e6) if UNITS[name] in ("N", "N m", "Pa") else ("", 1)
                 axes.plot(self.time, self.channels[name] / scale, lw=0.7)
                 axes.set(ylabel=f"{name}\n[{prefix}{UNITS[name]}]", xlim=(0, self.time[-1]))

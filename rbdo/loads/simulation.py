@@ -12,7 +12,7 @@ from rbdo.constants import AIR_DENSITY
 from rbdo.environment.gusts import Gust
 from rbdo.environment.waves import Sea
 from rbdo.environment.wind import GRID_SPACING, Turbulence, Wind, generate_turbulence
-from rbdo.errors import InputError
+from rbdo.errors import InputError, NoValidAnswer
 from rbdo.loads import validity
 from rbdo.loads.channels import Simulation
 from rbdo.loads.loading import body_loads, close_with_lead_in, in_plane_loads, n_coarse_steps
@@ -22,7 +22,7 @@ from rbdo.loads.sensors import Sensors
 from rbdo.settings import Checked, Fraction, Positive, built, within
 from rbdo.soil.profile import Soil
 from rbdo.structure.beam import ApparentFixity, Beam
-from rbdo.structure.modes import N_TOP_LOADS, Outputs, Plane, reduce_planes
+from rbdo.structure.modes import N_TOP_LOADS, BucklingError, Outputs, Plane, reduce_planes
 from rbdo.structure.monopile import Monopile
 from rbdo.turbine.definition import Turbine
 from rbdo.turbine.dynamics import compiled_rotor
@@ -296,6 +296,8 @@ def _require_damping(planes: Sequence[Plane], damping: Sequence[float]) -> None:
 
 def _whole(seed: Any) -> Seed:
     """A row of a campaign's table holds its seed as a float."""
+    if seed is None:
+        raise InputError("seed is None, which would give other loads at each call. Give a whole number.")
     return int(seed) if isinstance(seed, float) and seed.is_integer() else seed
 
 
@@ -325,6 +327,11 @@ def simulate(
     -------
     The series of each channel, their statistics as `metrics`, and `caveats`.
 
+    Raises
+    ------
+    NoValidAnswer
+        If the structure buckles under its own weight, or the rotor gives it negative damping.
+
     Examples
     --------
     >>> case = Case(Wind(12, 0.146), Sea(1.6, 5.8))
@@ -332,7 +339,7 @@ def simulate(
     >>> round(loads.metrics["mudline_my_mean"] / 1e6)
     68
     """
-    simulator = built(Simulator, {"hydrodynamics": waves} | settings, turbine=turbine, structure=pile, soil=soil)
+    simulator = built(Simulator, settings, turbine=turbine, structure=pile, soil=soil, hydrodynamics=waves)
     if not isinstance(case, Case):
         raise InputError(f"case is {case!r:.60}. Give a Case, such as Case(Wind(12, 0.1), Sea(2, 7)).")
     if case.shutdown_time is not None and not (
@@ -349,10 +356,17 @@ def simulate(
     caveats = [f"In this case, {finding}." for finding in simulator.caveats(case)]
     if pile.depth_is_assumed:
         caveats.append(f"{pile.name} states no water depth, and stands in {structure.water_depth:g} m.")
-    if soil:
-        soil.require_depth(float(structure.embedded_length))
-    elif structure.n_buried and not simulator.fixity:
+    if structure.n_buried and not (soil or simulator.fixity):
         caveats.append("No soil is given, so the pile is clamped at the mudline.")
-    run = simulator.simulate(case, _whole(seed))
+    base = structure.elevations[structure.node_near(simulator.tower_base_elevation)]
+    if structure.platform_node is not None and abs(base - structure.platform) > 0.01:
+        caveats.append(
+            f"The tower_base channels are at {base:.1f} m, but the tower starts at {structure.platform:.1f} m. "
+            "Set tower_base_elevation."
+        )
+    try:
+        run = simulator.simulate(case, _whole(seed))
+    except (BucklingError, UnstableError) as error:
+        raise NoValidAnswer(f"There is no steady response: {error}.") from None
     caveats += validity.simulator_caveats(turbine, structure, simulator.duration)
     return replace(run, caveats=caveats + validity.dynamics_caveats(run.first_frequency, min(run.damping)))

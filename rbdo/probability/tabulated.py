@@ -13,15 +13,15 @@ from rbdo.probability.distributions import NORMAL_NODES, NORMAL_WEIGHTS, Constan
 from rbdo.probability.joint import JointModel, Values
 
 
-def monotone_curve(x: Array, y: Array) -> Callable[[ArrayLike], Array]:
+class MonotoneCurve:
     """Smooth through the points, and straight beyond them."""
-    curve, slopes = PchipInterpolator(x, y), (np.diff(y) / np.diff(x))[[0, -1]]
 
-    def at(given: ArrayLike) -> Array:
-        held = np.clip(given, x[0], x[-1])
-        return np.asarray(curve(held) + np.where(given < held, *slopes) * (given - held))
+    def __init__(self, x: Array, y: Array) -> None:
+        self._curve, self._ends, self._slopes = PchipInterpolator(x, y), x[[0, -1]], (np.diff(y) / np.diff(x))[[0, -1]]
 
-    return at
+    def __call__(self, x: ArrayLike) -> Array:
+        held = np.clip(x, *self._ends)
+        return np.asarray(self._curve(held) + np.where(x < held, *self._slopes) * (x - held))
 
 
 class Tabulated(Distribution):
@@ -31,7 +31,7 @@ class Tabulated(Distribution):
         rising = np.r_[True, np.diff(np.maximum.accumulate(values)) > 0]
         self.levels, self.values, self._logged = levels[rising], values[rising], bool(values.min() > 0)
         scaled = np.log(self.values) if self._logged else self.values
-        self._forward, self._back = monotone_curve(self.levels, scaled), monotone_curve(scaled, self.levels)
+        self._forward, self._back = MonotoneCurve(self.levels, scaled), MonotoneCurve(scaled, self.levels)
         # A Student's t from few tests has no moments, so they are those of all but the farthest tails.
         low, middle, high = self.from_standard(np.array([-1.0, 0.0, 1.0]))
         nodes = np.clip(

@@ -11,6 +11,7 @@ import numpy as np
 from rbdo.arrays import Array, clip
 from rbdo.errors import BadValue, InputError, suggest
 from rbdo.formats.tables import DecimalMark, read_table
+from rbdo.settings import path_of
 from rbdo.soil.curves import Layer, Springs
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)
@@ -70,9 +71,9 @@ class Soil:
         """
         if isinstance(source, str) and source.lower() in BUNDLED_SOILS:
             return cls(BUNDLED_SOILS[source.lower()])
-        if not Path(source).suffix and not Path(source).is_file():
+        if not (path := path_of(source, "source")).suffix and not path.is_file():
             raise InputError(f'"{source}" is not a bundled soil, nor a file. {suggest(str(source), BUNDLED_SOILS)}')
-        return cls(*_read_layers(Path(source), decimal_mark))
+        return cls(*_read_layers(path, decimal_mark))
 
     def __repr__(self) -> str:
         return f"<Soil: {', '.join(f'{layer.type} to {layer.bottom:g} m' for layer in self.layers)}>"
@@ -80,14 +81,6 @@ class Soil:
     def stiffened(self, factor: float) -> "Soil":
         """With the first slope of every curve times `factor`."""
         return replace(self, stiffness_factor=factor * self.stiffness_factor)
-
-    def require_depth(self, embedded_length: float) -> None:
-        """Refuse a pile that reaches below the profile."""
-        if embedded_length > self.depth + 1e-6:
-            raise InputError(
-                f"The pile reaches {embedded_length:g} m into the soil, whose profile ends at {self.depth:g} m. "
-                "Carry it deeper."
-            )
 
     @property
     def depth(self) -> float:

@@ -64,6 +64,16 @@ class Beam:
             raise InputError(
                 f"{self.structure.name} ends at the mudline, so it cannot stand in soil. Give it an embedded_length."
             )
+        elif (length := self.structure.embedded_length.real.max()) > self.soil.depth + 1e-6:
+            raise InputError(
+                f"The pile reaches {length:g} m into the soil, whose profile ends at {self.soil.depth:g} m. "
+                "Carry it deeper."
+            )
+        if (top := nominal(self.structure.elevations)[-1]) <= self.water_level:
+            raise InputError(
+                f"{self.structure.name} ends {self.water_level - top:g} m under the water. Its sections run from the "
+                "mudline to the tower top: check them, and water_depth."
+            )
 
     @property
     def soil(self) -> Soil | None:

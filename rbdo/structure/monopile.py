@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from rbdo.constants import WATER_DENSITY
 from rbdo.errors import InputError, suggest
 from rbdo.formats import windio
 from rbdo.formats.tables import DecimalMark
+from rbdo.settings import Checked, path_of, within
 from rbdo.structure.section_table import LONGEST_CAN, bundled_structures, read_sections
 from rbdo.structure.steel import OC3_STEEL, Steel
 from rbdo.structure.tubes import tube_area
@@ -36,8 +37,25 @@ def cans_between(elevations: Array, diameters: Array) -> dict[str, Any]:
     return {"length": np.diff(elevations), "diameter": middle, "taper": np.diff(diameters)}
 
 
+def _finite(values: Any) -> Array:
+    numbers = np.atleast_1d(values)
+    if numbers.dtype.kind not in "fciu" or not numbers.size or not np.isfinite(numbers).all():
+        raise ValueError("has a value that is not a finite number. Give one for each can.")
+    return numbers * 1.0
+
+
+def _above_zero(sizes: Array) -> Array:
+    if (sizes.real <= 0).any():
+        raise ValueError("has a value that is not above zero. Give metres.")
+    return sizes
+
+
+Numbers = Annotated[Array, _finite]
+Sizes = Annotated[Numbers, _above_zero]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Monopile:
+class Monopile(Checked):
     """A design: a tower and its pile as cans from the toe up, with their steel and their point masses.
 
     Parameters
@@ -51,7 +69,8 @@ class Monopile:
     added_mass : a point mass at the top of each can [kg]
     outfitting : a factor on the walls' mass in the dynamics. Where it is None, an assessment takes that of
         `Geometry`, and a simulation OC3's 8,500 / 7,850.
-    transition_piece_mass : the part of `added_mass` that the platform and its fittings make up [kg], if known
+    transition_piece_mass : the part of `added_mass` that the platform and its fittings make up [kg]. An assessment
+        takes it as the default of `Geometry`'s; a simulation takes `added_mass` alone.
     marine_growth : its thickness below mean sea level [m]
     flooded : whether the pile holds water up to sea level
     name : for messages
@@ -63,45 +82,40 @@ class Monopile:
     """
 
     # An optimiser's sizes carry a complex step, and then have a leading axis for its directions.
-    length: Array
-    diameter: Array
-    thickness: Array
+    length: Sizes
+    diameter: Sizes
+    thickness: Sizes
     _: KW_ONLY
     water_depth: float = 20.0
     steel: Steel = Steel()
-    taper: Array | None = None
+    taper: Numbers | None = None
     n_buried: int = 0
     platform_node: int | None = None
-    added_mass: Array | float = 0.0
-    outfitting: float | None = None
-    transition_piece_mass: float | None = None
-    marine_growth: float = 0.0
+    added_mass: Numbers | None = None
+    outfitting: Annotated[float, within(0.5, 5)] | None = None
+    transition_piece_mass: Annotated[float, within(0, unit="kg")] | None = None
+    marine_growth: Annotated[float, within(0, 0.5, "m")] = 0.0
     flooded: bool = False
     name: str = "design"
     # What its file says about it:
     depth_is_assumed: bool = False
     measured_from: Literal["mudline", "sea level"] = "mudline"
-    masses_are_fittings: bool = False  # `added_mass` holds only what an assessment adds in any case
     size_ranges: Array | None = None  # the least and largest diameter above the mudline, and likewise the wall
 
     def __post_init__(self) -> None:
-        for name in ("length", "diameter", "thickness"):
-            sizes = np.atleast_1d(getattr(self, name))
-            if sizes.dtype.kind not in "fci" or not (np.isfinite(sizes) & (sizes.real > 0)).all():
-                raise InputError(f"Monopile.{name} has a value that is not a number above zero. Give metres.")
-            object.__setattr__(self, name, sizes * 1.0)
+        super().__post_init__()
         for name in ("length", "diameter", "taper", "added_mass"):
-            if np.shape(getattr(self, name))[-1:] not in ((), (len(self),)):
-                raise InputError(f"Monopile.{name} needs a value for each of the {len(self)} cans of its thickness.")
+            if (values := getattr(self, name)) is not None and values.shape[-1] != len(self):
+                self.refuse(name, f"needs a value for each of the {len(self)} cans of its thickness.")
+        if (self.diameter.real > 50).any():
+            self.refuse("diameter", f"reaches {self.diameter.real.max():g}. Give it in metres.")
         if (self.thickness.real >= self.diameter.real / 2).any():
-            raise InputError("Monopile.thickness has a wall that is thicker than the radius. Give it in metres.")
-        if not 0 <= self.n_buried < len(self):
-            raise InputError(f"Monopile.n_buried is {self.n_buried}. Give 0 to {len(self) - 1}.")
-        for name in ("added_mass", "marine_growth", "outfitting", "transition_piece_mass"):
-            if (value := getattr(self, name)) is not None and not np.all(np.isfinite(value) & (np.asarray(value) >= 0)):
-                raise InputError(f"Monopile.{name} must be finite and not negative. Correct it.")
-        if not np.isfinite(self.water_depth) or (self.water_depth < 0 and self.measured_from == "mudline"):
-            raise InputError(f"Monopile.water_depth is {self.water_depth:g}. Give a depth of 0 or more, in metres.")
+            self.refuse("thickness", "has a wall that is thicker than the radius. Give it in metres.")
+        for name in ("n_buried", "platform_node"):
+            if not 0 <= (getattr(self, name) or 0) < len(self):
+                self.refuse(name, f"is {getattr(self, name)}. Give 0 to {len(self) - 1}.")
+        if (self.point_masses < 0).any():
+            self.refuse("added_mass", "has a value below zero. Give masses in kg.")
 
     @classmethod
     def load(
@@ -116,7 +130,8 @@ class Monopile:
 
         A table has a row for each section from the bottom up, with `length`, `diameter` and `thickness`. A cone adds
         `diameter_top` or `thickness_top`, and `elements` says into how many cans it is cut. `added_mass` sits at a
-        section's top, `in_soil` marks the rows below the mudline, and `elevation_bottom` places it in the water.
+        section's top, `in_soil` marks the rows below the mudline, and with it `elevation_bottom` places it in the
+        water. `steel_density`, `outfitting` and `transition_piece_mass` hold for the whole design.
 
         Parameters
         ----------
@@ -126,7 +141,7 @@ class Monopile:
         embedded_length : by how much a structure that ends at the mudline is carried on into the soil [m]
         decimal_mark : of a table, where the file leaves it open
         """
-        bundled, path = bundled_structures(), Path(source)
+        bundled, path = bundled_structures(), path_of(source, "source")
         if isinstance(source, str) and source.lower() in bundled:
             pile = replace(cls(**read_sections(bundled[source.lower()])), name=source.lower(), depth_is_assumed=False)
         elif not path.suffix and not path.is_file():
@@ -162,7 +177,6 @@ class Monopile:
             name=name,
             depth_is_assumed=True,
             measured_from="sea level",
-            masses_are_fittings=True,
         )
 
     def __len__(self) -> int:
@@ -228,7 +242,7 @@ class Monopile:
     @property
     def point_masses(self) -> Array:
         """`added_mass`, with a value for each can [kg]."""
-        return np.broadcast_to(self.added_mass, len(self))
+        return np.zeros(len(self)) if self.added_mass is None else self.added_mass
 
     @property
     def outfitted_density(self) -> float:
@@ -286,7 +300,6 @@ class Monopile:
             n_buried=0,
             platform_node=None if self.platform_node is None else max(self.platform_node - node, 0),
             added_mass=self.point_masses[node:],
-            measured_from="sea level" if self.elevations[node] > 0 else self.measured_from,
         )
 
     def above_mudline(self) -> "Monopile":
@@ -295,6 +308,8 @@ class Monopile:
 
     def at_depth(self, water_depth: float) -> "Monopile":
         """In other water. A table of sections moves with the mudline; a windIO design keeps its elevations."""
+        if not (isinstance(water_depth, int | float | np.number) and water_depth >= 0):
+            raise InputError(f"water_depth is {water_depth!r}. Give a depth of 0 or more, in metres.")
         if self.measured_from == "mudline" or (water_depth == self.water_depth and not self.depth_is_assumed):
             return replace(self, water_depth=water_depth, depth_is_assumed=False)
         levels = self.elevations
@@ -320,8 +335,8 @@ class Monopile:
         """With its foot carried on into the soil by `length` [m]."""
         if self.n_buried or (self.measured_from == "sea level" and self.depth_is_assumed):
             raise InputError(f"{self.name} has its own pile below the sea bed. Leave out embedded_length.")
-        if not length > 0:
-            raise InputError(f"embedded_length is {length:g}. Give a length above zero, in metres.")
+        if not (isinstance(length, int | float | np.number) and length > 0):
+            raise InputError(f"embedded_length is {length!r}. Give a length above zero, in metres.")
         below = np.ones(N_BURIED)
         return replace(
             self,
@@ -378,4 +393,4 @@ def read_structure(path: Path | str, decimal_mark: DecimalMark = "auto") -> Mono
     path : of the table, whose columns `Monopile.load` lists
     decimal_mark : where the file leaves it open
     """
-    return Monopile(**read_sections(path, decimal_mark), steel=OC3_STEEL, outfitting=1.0).above_mudline()
+    return replace(Monopile(**read_sections(path, decimal_mark)).above_mudline(), steel=OC3_STEEL, outfitting=1.0)

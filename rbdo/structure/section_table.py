@@ -9,6 +9,7 @@ from rbdo.arrays import Array
 from rbdo.errors import InputError
 from rbdo.formats.tables import DecimalMark, Table, read_table
 from rbdo.formats.units import si_factor
+from rbdo.structure.steel import Steel
 
 MAX_ELEMENTS = 400
 LONGEST_CAN = 8.0  # m; a longer cone is cut into several
@@ -80,11 +81,24 @@ def _added_masses(table: Table, counts: Array) -> Array:
 
 
 def _stated_depth(table: Table, first_above: int) -> dict[str, Any]:
-    """Where the table has elevations, as a run's own has, they say where the mudline is."""
-    if not table.has("elevation_bottom"):
+    """Elevations give it only where the mudline is known: by `in_soil`, or as the foot of a sizing on load cases."""
+    if not (table.has("elevation_bottom") and (table.has("in_soil") or table.has("initial_diameter"))):
         return {"depth_is_assumed": True}
     mudline = float(table.si_numbers("elevation_bottom", "length", allow_empty=True)[first_above])
     return {"water_depth": abs(mudline)} if mudline < 0 else {"depth_is_assumed": True}
+
+
+def _stated_fittings(table: Table) -> dict[str, Any]:
+    """What a run's own table says of the whole design, alike in every row."""
+    stated: dict[str, Any] = {}
+    for name in filter(table.has, ("transition_piece_mass", "outfitting", "steel_density")):
+        values = table.numbers(name)
+        if np.ptp(values):
+            raise InputError(f"{table.path}: {name} holds for the whole design. Give every row the same value.")
+        stated[name] = float(values[0])
+    if "steel_density" in stated:
+        stated["steel"] = Steel(density=stated.pop("steel_density"))
+    return stated
 
 
 def read_sections(path: Path | str, decimal_mark: DecimalMark = "auto") -> dict[str, Any]:
@@ -110,8 +124,8 @@ def read_sections(path: Path | str, decimal_mark: DecimalMark = "auto") -> dict[
         "n_buried": int(counts[:first_above].sum()),
         "platform_node": int(counts[: parts.index("tower")].sum()) if "tower" in parts else None,
         "added_mass": _added_masses(table, counts),
-        "masses_are_fittings": table.has("weld_zone"),  # the mark of a run's own table
         "size_ranges": np.column_stack([ends.min(axis=(1, 2)), ends.max(axis=(1, 2))]),
         "name": table.path.name,
         **_stated_depth(table, first_above),
+        **_stated_fittings(table),
     }

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import optimize, special, stats
 
 from rbdo.arrays import Array
-from rbdo.probability.tabulated import monotone_curve
+from rbdo.probability.tabulated import MonotoneCurve
 
 LEVELS = np.linspace(-8, 8, 65)  # standard normal values, at which quantiles are kept
 FEWEST_FOR_A_SHAPE = 100  # errors; fewer cannot show more than a scale and the weight of the tails
@@ -56,7 +56,7 @@ class Calibration:
         """The standard error at a standard normal `level`. A scale from only `n_points` is itself uncertain."""
         level = np.asarray(level, dtype=float)
         if self.quantiles:
-            return monotone_curve(LEVELS, np.array(self.quantiles))(level)
+            return MonotoneCurve(LEVELS, np.array(self.quantiles))(level)
         freedom, held = min(self.degrees_of_freedom, n_points - 1), np.clip(np.abs(level), 1e-300, _DEEPEST)
         return -self.scale * special.stdtrit(freedom, special.ndtr(-held)) * level / held
 

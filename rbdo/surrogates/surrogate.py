@@ -14,7 +14,7 @@ from rbdo.arrays import Array
 from rbdo.errors import InputError
 from rbdo.probability.distributions import NORMAL_NODES, NORMAL_WEIGHTS
 from rbdo.probability.joint import Parametric
-from rbdo.probability.tabulated import monotone_curve
+from rbdo.probability.tabulated import MonotoneCurve
 from rbdo.progress import Callback, Step, silent
 from rbdo.surrogates.calibration import FEWEST_FOR_A_SHAPE, LEVELS, Calibration, tailed_quantiles
 from rbdo.surrogates.gaussian_process import GaussianProcess
@@ -55,7 +55,7 @@ class NormalScores:
         quantiles = tailed_quantiles(outputs)
         values, first, counts = np.unique(quantiles, return_index=True, return_counts=True)
         middles = ndtri((ndtr(LEVELS[first]) + ndtr(LEVELS[first + counts - 1])) / 2)  # of a value that many rows share
-        scores = monotone_curve(values, np.where(counts > 1, middles, LEVELS[first]))(outputs)
+        scores = MonotoneCurve(values, np.where(counts > 1, middles, LEVELS[first]))(outputs)
         unitless = {key: value for key, value in settings.items() if key in ("kernel", "trend", "shape")}
         surrogate = Surrogate(*_fit_members(points, scores, unitless, callback), [], "score")
         # In the tails, the way back makes the predictions of all rows together as often extreme as the rows are.
@@ -65,7 +65,7 @@ class NormalScores:
         return cls(surrogate, levels[rising].tolist(), quantiles[rising].tolist())
 
     def to_outputs(self, scores: Array) -> Array:
-        return monotone_curve(np.array(self.scores), np.array(self.outputs))(scores)
+        return MonotoneCurve(np.array(self.scores), np.array(self.outputs))(scores)
 
 
 @dataclass(frozen=True, repr=False)

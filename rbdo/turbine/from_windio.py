@@ -137,8 +137,6 @@ def turbine_of(document: Node, known: TurbineParts) -> TurbineParts:
         blade=_blade(document, to_degrees),
         tower_top_diameter=float(tower.diameter[-1]),
     )
-    if turbine.hub_height <= turbine.radius:
-        raise assembly.fault("has a hub_height under the rotor's radius. Give both in metres.")
     # All turns with the rotor, and the shaft keeps the NREL 5 MW's frequency, which the time step resolves.
     blades = 3 * blade_modes(turbine).rigid_inertia
     larger = blades / (3 * blade_modes(known).rigid_inertia)

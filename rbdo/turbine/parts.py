@@ -6,6 +6,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from rbdo.arrays import Array
+from rbdo.errors import InputError
 from rbdo.settings import Checked, within
 
 POLAR_ANGLES_DEG = np.linspace(-180, 180, 361)
@@ -96,6 +97,13 @@ class TurbineParts:
     tower_top_diameter: float = 0.0  # that the yaw bearing needs
     mass_is_estimated: bool = False  # the rotor-nacelle's
     approximations: tuple[str, ...] = ()  # what else its source lacks, and what stands in
+
+    def __post_init__(self) -> None:
+        if not self.hub_height > self.radius:
+            raise InputError(
+                f"{self.name} has a hub_height of {self.hub_height:g}, under the rotor's radius of {self.radius:g}. "
+                "Give both in metres."
+            )
 
     @property
     def bands(self) -> Array:

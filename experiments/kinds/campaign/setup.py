@@ -60,8 +60,7 @@ def _standing(study: CampaignStudy) -> tuple[Monopile, Soil | None]:
         raise InputError("soil and fixity are both given, and a fixity stands for the soil. Keep one.")
     if study.embedded_length:
         structure = structure.embedded(study.embedded_length)
-    soil.require_depth(float(Beam(structure, foundation=soil).structure.embedded_length))
-    return structure, soil
+    return Beam(structure, foundation=soil).structure, soil
 
 
 def _built_in(study: CampaignStudy, cases: Cases, reduction: Reduction) -> Setup:

@@ -23,6 +23,9 @@ from rbdo.design.monopile.variables import VARIABLES
 from rbdo.errors import suggest
 from rbdo.structure.steel import Steel
 
+# What an assessment takes over from the run that made its structure.
+_CARRIED = ("transition_piece_mass", "flange_mass", "flange_spacing", "outfitting", "marine_growth")
+
 
 class MonopileStudy(Study):
     site: SiteKey = Field(description="A bundled name, a site file or a site run's id.")
@@ -63,6 +66,9 @@ class MonopileStudy(Study):
         if (record := design_run(keys, info)) is None:
             return keys
         of_run = keys_of_design(record)
+        if keys.get("method") == "assess" and isinstance(geometry := keys.get("geometry", {}), dict):
+            carried = {name: record.params.get(f"geometry.{name}") for name in _CARRIED}
+            keys["geometry"] = {name: float(value) for name, value in carried.items() if value is not None} | geometry
         return of_run | keys | {"structure": of_run["structure"]}
 
     @field_validator("variables", mode="before")

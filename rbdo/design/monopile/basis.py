@@ -14,7 +14,7 @@ from rbdo.structure.steel import Steel
 Mass = Annotated[float, within(0, 5e6, "kg")]
 Factor = Annotated[float, within(0.5, 20)]
 
-USUAL_OUTFITTING, USUAL_TRANSITION_PIECE = 1.07, 100e3
+USUAL_OUTFITTING, USUAL_TRANSITION_PIECE, USUAL_GROWTH = 1.07, 100e3, 0.1
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Geometry(Checked):
     flange_mass : of a pair [kg]; by default 1 t for each metre of the top's diameter
     flange_spacing : also the length of a shell in buckling [m]
     outfitting : a factor on the steel's mass in the dynamics; by default the design's own, else 1.07
-    marine_growth : its thickness below mean sea level [m]
+    marine_growth : its thickness below mean sea level [m]; by default the design's own, else 0.1
     splash_zone : its lowest and highest elevation [m]
     corrosion_allowance : in the splash zone [m]; fatigue counts half as lost
     """
@@ -63,7 +63,7 @@ class Geometry(Checked):
     flange_mass: Mass | None = None
     flange_spacing: Annotated[float, within(3, 200, "m")] = 30.0
     outfitting: Annotated[float, within(1, 2)] | None = None
-    marine_growth: Annotated[float, within(0, 0.5, "m")] = 0.1
+    marine_growth: Annotated[float, within(0, 0.5, "m")] | None = None
     splash_zone: tuple[float, float] = (-3.0, 5.0)
     corrosion_allowance: Annotated[float, within(0, 0.01, "m")] = 0.003
 
@@ -217,7 +217,7 @@ class DesignBasis(Checked):
     seed : every random number follows from it
     steel : by default an assessed design's own, else `Steel()`
     waves, geometry, bounds, fatigue, ultimate, partial_factors, verification, solver : the class of that name
-    variables : distributions or numbers by name, in place of ProbWind's
+    variables : distributions or numbers by name, in place of ProbWind's. `log_K` is an offset from the mean S-N curve.
     """
 
     target_beta: Annotated[float, within(1, 6)] = 3.3

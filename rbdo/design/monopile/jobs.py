@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rbdo.design.monopile.basis import DesignBasis
@@ -30,7 +31,7 @@ def size(
     target_beta: float = DesignBasis.target_beta,
     seed: int = DesignBasis.seed,
     structure: Monopile | None = None,
-    progress: Callback = silent,
+    progress: Callback | None = None,
     workers: int | None = None,
     **settings: Any,
 ) -> MonopileResult:
@@ -78,7 +79,7 @@ def assess(
     *,
     target_beta: float = DesignBasis.target_beta,
     seed: int = DesignBasis.seed,
-    progress: Callback = silent,
+    progress: Callback | None = None,
     workers: int | None = None,
     **settings: Any,
 ) -> MonopileResult:
@@ -127,7 +128,7 @@ def solve(
     on_campaign: Callable[[Campaign], None] = lambda campaign: None,
 ) -> MonopileResult:
     """Size or assess, whether or not the answer is valid."""
-    if workers is not None and not (isinstance(workers, int) and workers >= 1):
+    if workers is not None and not (isinstance(workers, int | np.integer) and workers >= 1):
         raise InputError(f"workers is {workers!r}. Give a whole number from 1.")
     threads = ThreadedMap(workers or min(available_cores(), MOST_THREADS))
     model = replace(problem.model, climate=replace(problem.model.climate, map=threads))
@@ -150,8 +151,8 @@ def solve(
     return result
 
 
-def _answer(problem: Problem, progress: Callback, workers: int | None) -> MonopileResult:
-    result = solve(problem, progress, workers)
+def _answer(problem: Problem, progress: Callback | None, workers: int | None) -> MonopileResult:
+    result = solve(problem, progress or silent, workers)
     if not result.valid:
         raise NoValidAnswer(result.verdict, result)
     return result

@@ -6,7 +6,7 @@ from operator import attrgetter
 import numpy as np
 
 from rbdo.arrays import Array
-from rbdo.design.monopile.basis import USUAL_OUTFITTING, USUAL_TRANSITION_PIECE, DesignBasis, Geometry
+from rbdo.design.monopile.basis import USUAL_GROWTH, USUAL_OUTFITTING, USUAL_TRANSITION_PIECE, DesignBasis, Geometry
 from rbdo.design.monopile.effects import SHORTEST_EMBEDMENT
 from rbdo.design.monopile.model import Model
 from rbdo.design.monopile.space import Sizes, Space
@@ -47,9 +47,15 @@ class Problem:
 def assessment_problem(pile: Monopile, turbine: Turbine, site: Site, soil: Soil | None, basis: DesignBasis) -> Problem:
     site.require_whole()
     depth = _depth(basis, site, None if pile.depth_is_assumed else pile.water_depth)
-    pile, geometry = pile.at_depth(depth), basis.geometry
-    caveats = _design_caveats(pile) + _unused(basis, _FOR_SIZING, "an assessment")
-    pile = pile.smoothed()
+    caveats = _unused(basis, _FOR_SIZING, "an assessment")
+    if pile.depth_is_assumed and pile.measured_from == "sea level" and basis.water_depth is None:
+        caveats.append(f"{pile.name} states no water depth, so the mudline is put at the site's, {depth:g} m down.")
+    if (largest_step := np.abs(pile.diameter_steps).max(initial=0)) > _LEAST_STEP:
+        caveats.append(
+            f"The diameter in {pile.name} steps by up to {largest_step:.3g} m between sections. The steps are "
+            "smoothed into cones, so β at the welds near them is rough. Give diameter_top for each cone."
+        )
+    pile, geometry = pile.at_depth(depth).smoothed(), basis.geometry
     if pile.n_buried:
         caveats += _unused(basis, ("geometry.embedded_length",), "a structure that has its own pile")
     elif geometry.embedded_length is None:
@@ -60,9 +66,15 @@ def assessment_problem(pile: Monopile, turbine: Turbine, site: Site, soil: Soil 
         raise InputError(
             "structure needs two cans or more in the soil, and a tower. Check its sections and water_depth."
         )
-    (soil or Soil.load(_USUAL_SOIL)).require_depth(float(pile.embedded_length))
-    steel = basis.steel or pile.steel
+    as_stated, steel = pile, basis.steel or pile.steel
     pile, geometry = _fitted_out(replace(pile, steel=steel), geometry, geometry.platform or pile.platform)
+    if not _keeps_its_masses(as_stated, pile):
+        caveats.append(
+            f"The added_mass of {pile.name} is not used. Masses come from geometry.transition_piece_mass, "
+            "geometry.flange_mass, geometry.marine_growth and geometry.outfitting."
+        )
+    if geometry.platform and abs(pile.platform - geometry.platform) > 0.5:
+        caveats.append(f"The platform is put at {pile.platform:.1f} m, the node nearest to geometry.platform.")
     basis = replace(basis, water_depth=depth, steel=steel, geometry=geometry)
     model = _model(pile, turbine, site, soil, basis)
     # The spectra's frequencies lie closest where the first mode is, which need not be where it should be.
@@ -180,6 +192,7 @@ def _fitted_out(pile: Monopile, geometry: Geometry, platform: float) -> tuple[Mo
     platform_node = lowest + int(np.abs(nodes[lowest:-2] - platform).argmin())
     outfitting = _first_stated(geometry.outfitting, pile.outfitting, USUAL_OUTFITTING)
     piece = _first_stated(geometry.transition_piece_mass, pile.transition_piece_mass, USUAL_TRANSITION_PIECE)
+    growth = _first_stated(geometry.marine_growth, pile.marine_growth or USUAL_GROWTH)
     flange = _first_stated(geometry.flange_mass, round(1e3 * pile.node_diameters[-1]))
     masses, n_flanges = (
         np.zeros(len(nodes)),
@@ -192,13 +205,14 @@ def _fitted_out(pile: Monopile, geometry: Geometry, platform: float) -> tuple[Mo
         pile,
         platform_node=platform_node,
         added_mass=masses[1:],
-        masses_are_fittings=True,
         outfitting=outfitting,
         transition_piece_mass=piece,
-        marine_growth=geometry.marine_growth,
+        marine_growth=growth,
         flooded=True,
     )
-    return pile, replace(geometry, outfitting=outfitting, transition_piece_mass=piece, flange_mass=flange)
+    return pile, replace(
+        geometry, outfitting=outfitting, transition_piece_mass=piece, flange_mass=flange, marine_growth=growth
+    )
 
 
 def _model(pile: Monopile, turbine: Turbine, site: Site, soil: Soil | None, basis: DesignBasis) -> Model:
@@ -242,19 +256,11 @@ def _unused(basis: DesignBasis, keys: tuple[str, ...], job: str) -> list[str]:
     return [f"These settings have no effect on {job}: {', '.join(changed)}."] if changed else []
 
 
-def _design_caveats(pile: Monopile) -> list[str]:
-    steps, caveats = np.abs(pile.diameter_steps), []
-    if (steps > _LEAST_STEP).any():
-        caveats.append(
-            f"The diameter in {pile.name} steps by up to {steps.max():.3g} m between sections. The steps are "
-            "smoothed into cones, so β at the welds near them is rough. Give diameter_top for each cone."
-        )
-    if pile.point_masses.any() and not pile.masses_are_fittings:
-        caveats.append(
-            f"The column added_mass of {pile.name} is not used. Masses come from geometry.transition_piece_mass, "
-            "geometry.flange_mass and geometry.outfitting."
-        )
-    return caveats
+def _keeps_its_masses(stated: Monopile, fitted: Monopile) -> bool:
+    """Whether the design has none but its transition piece, or just those that it is given here, as a sized one has."""
+    if stated.point_masses.sum() in (0, stated.transition_piece_mass):
+        return True
+    return np.allclose(stated.lumped().point_masses, fitted.lumped().point_masses, rtol=0, atol=2e3)
 
 
 def _site_caveats(model: Model, own_site: Site, soil: Soil | None) -> list[str]:

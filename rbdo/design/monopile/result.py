@@ -114,7 +114,7 @@ class MonopileResult:
         """Each variable's α², which sum to 1, at the worst place of a limit state such as `fatigue` or `yield`."""
         betas = self.search.verified.betas
         if limit_state not in betas:
-            raise InputError(f'"{limit_state}" is not a limit state. {suggest(limit_state, betas)}')
+            raise InputError(f'"{limit_state}" is not a limit state. {suggest(str(limit_state), betas)}')
         return self.search.verified.importance(limit_state, int(betas[limit_state].argmin()))
 
     @cached_property
@@ -212,6 +212,9 @@ class MonopileResult:
             "elevation_top": design.elevations[1:],
             "mass_kg": design.element_masses,
             "added_mass": design.lumped().point_masses,
+            "transition_piece_mass": design.transition_piece_mass,
+            "outfitting": design.outfitting,
+            "steel_density": design.steel.density,
             "weld_zone": model.weld_zones,
             "stress_concentration": model.welds(design).scf,
             "governs": governs_each_can(self.search.predicted, self.problem.space),

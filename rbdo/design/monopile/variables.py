@@ -85,6 +85,10 @@ def distributions(own: Mapping[str, Any]) -> dict[str, Distribution]:
         if isinstance(variable, Conditional) and variable.given:
             raise ValueError(f"has {name} depend on {variable.given[0]}, but all are independent. Give numbers.")
         chosen[name] = built = variable.at({}) if isinstance(variable, Conditional) else as_distribution(variable)
+        if name == "log_K" and not (abs(built.mean) <= 1 and built.std <= 1):
+            raise ValueError(".log_K is the offset from the mean S-N curve, in log10 N. Give it a mean of about 0.")
+        if name == "R" and not built.std < built.mean / 2:
+            raise ValueError(".R is the yield strength in any unit. Give a mean above 0, and its cov as a fraction.")
         if not VARIABLES[name].as_factor and not (0.2 <= built.mean <= 5 and built.std < built.mean):
             raise ValueError(f".{name} is a factor. Give it a mean of about 1, and its cov as a fraction.")
     return chosen

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,23 @@ from scipy import integrate, stats
 
 import experiments
 from experiments.runner import prepare
-from rbdo import Case, Fatigue, Geometry, Monopile, Sea, Site, Soil, Turbine, Verification, Wind, assess, simulate, size
+from rbdo import (
+    Case,
+    DesignBasis,
+    Fatigue,
+    Geometry,
+    Monopile,
+    Sea,
+    Site,
+    Soil,
+    Turbine,
+    Verification,
+    Wind,
+    assess,
+    simulate,
+    size,
+)
+from rbdo.design.monopile.problem import assessment_problem, first_frequency
 
 COARSE = {"site": "south-brittany", "geometry.can_length": 15, "duration": 200, "verification.max_simulations": 48}
 TURBINE, SITE = Turbine.load("nrel-5mw"), Site.load("south-brittany")
@@ -84,6 +101,23 @@ def test_simulate_gives_a_campaigns_numbers(workspace, in_soil):
     loads = simulate(pile, TURBINE, Case(Wind(12, 0.1), Sea(2.0, 7.5)), soil=soil, seed=row["random_seed"], duration=40)
     assert loads.metrics == approx(row[list(loads.metrics)].to_dict(), rel=1e-7, abs=1e-9)
     assert any("clamped" in caveat for caveat in loads.caveats) != in_soil
+
+
+@pytest.mark.slow
+def test_a_design_that_is_assessed_again_is_the_same_structure_or_says_how_it_differs(workspace):
+    heavy = {"geometry.transition_piece_mass": 5e5, "geometry.outfitting": 1.2, "steel.density": 7900}
+    quick = {"duration": 20, "verification.max_simulations": 8}
+    run = experiments.run("monopile-assess", quick | heavy)
+    keys = {"kind": "structure", "method": "assess", "site": "south-brittany", "soil": "oc3-sand"}
+    for stored in (run.run_id, run.artifacts["design.csv"], run.artifacts["design.windio.yaml"]):
+        problem = prepare(keys | {"structure": stored}).problem
+        again = first_frequency(problem.model, problem.model.initial)
+        assert again == approx(run.metrics["first_frequency_hz"], rel=2e-3) and "added_mass" not in str(problem.caveats)
+    design = problem.model.initial
+    edited = replace(design, added_mass=design.added_mass + 2e5 * (np.arange(len(design)) == len(design) - 1))
+    for pile, warns in ((design, False), (edited, True)):
+        caveats = assessment_problem(pile, TURBINE, SITE, None, DesignBasis()).caveats
+        assert any("added_mass" in caveat for caveat in caveats) == warns
 
 
 def _assessed(tmp_path, table):

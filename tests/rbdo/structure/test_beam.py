@@ -48,17 +48,17 @@ def test_apparent_fixity_moves_the_pile_head_as_a_cantilever():
     assert plane.static[head + 1, 0] == pytest.approx((10**2 / 2 + 100 * 10) / (3 * EI))
 
 
-@pytest.mark.parametrize("dashpot", [0.0, 30.0])
+@pytest.mark.parametrize("dashpot", [0.0, 3000.0])
 def test_resonance_amplifies_by_one_over_twice_the_damping(dashpot):
-    beam = Beam(replace(ROD, outfitting=1e-7), RotorNacelle(1e4), 0.02, False)
+    beam = Beam(replace(ROD, steel=replace(ROD.steel, density=500), outfitting=1), RotorNacelle(1e8), 0.02, False)
     plane = reduce_planes(beam)[0]
-    omega, time = np.sqrt(3 * EI / 100**3 / 1e4), np.arange(400) / 100
+    omega, time = np.sqrt(3 * EI / 100**3 / 1e8), np.arange(400) / 100
     top = Signals.of(np.array([np.sin(2 * np.pi * time), 0 * time]))
     impedance = np.zeros((2, 2, 201), complex)
     impedance[0, 0] = 1j * omega * np.arange(201) / 4 * dashpot
     loads = PlaneLoads(2 * np.pi / omega / 100, top, Signals.of(np.zeros((0, 400))), impedance)
     amplitude = Response(plane, loads).series(plane.outputs.top_motion)[0].max()
-    assert amplitude == pytest.approx(100**3 / (3 * EI) / (2 * 0.02 + dashpot / (1e4 * omega)), rel=2e-3)
+    assert amplitude == pytest.approx(100**3 / (3 * EI) / (2 * 0.02 + dashpot / (1e8 * omega)), rel=2e-3)
 
 
 def test_response_agrees_with_opensees(oc3, cases, simulator, opensees_peer):
