@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -21,13 +21,16 @@ from pydantic import (
 
 from experiments.study.python_source import local_imports
 from experiments.study.trust import is_trusted
-from rbdo.environment.site import Site
-from rbdo.environment.site_file import bundled_sites, read_site
 from rbdo.errors import InputError, suggest
 from rbdo.settings import Checked, fraction, parameters_of
 from tracking import BrokenRecord, RunRecord, Workspace, WorkspaceError
 from tracking.audit.sealed import SealedRun
 from tracking.records import STEP
+
+if TYPE_CHECKING:
+    from rbdo.environment.site import Site
+else:
+    Site = Any  # pydantic looks the name up
 
 Settings = TypeVar("Settings", bound=Checked)
 
@@ -216,6 +219,9 @@ class NamedSite:
 
 
 def _named_site(name: Any, info: ValidationInfo) -> NamedSite:
+    # Sites bring in pandas, which would cost each of a campaign's workers a second and 70 MB.
+    from rbdo.environment.site_file import bundled_sites, read_site
+
     if isinstance(name, NamedSite):
         return name
     origin, text, bundled = origin_of(info), str(name).strip(), bundled_sites()

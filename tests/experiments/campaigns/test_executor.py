@@ -1,4 +1,6 @@
 import sqlite3
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -47,3 +49,11 @@ def test_a_changed_helper_or_a_damaged_entry_is_computed_again(rbdo, write, work
     write("helper.py", "GAIN = 30")
     table = results(rbdo("run", study, "--json"))
     assert table["value"].tolist() == pytest.approx(30 * table["x"])
+
+
+def test_a_worker_of_the_built_in_simulator_leaves_out_the_large_libraries():
+    code = (
+        "import sys, experiments.campaigns.worker, experiments.simulators.builtin; "
+        "print(sorted({'pandas', 'scipy.signal', 'matplotlib', 'mlflow'} & set(sys.modules)))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
