@@ -51,7 +51,7 @@ def rainflow(folder: Path) -> None:
 
 
 def paper_cases(folder: Path) -> None:
-    """The table of docs/guide/load-cases.md."""
+    """The table of docs/validation/load-cases.md."""
     names = (
         "mass_ratio",
         "first_frequency_hz",
