@@ -1,4 +1,4 @@
-"""The monopile study: its speed, and the tables of docs/guide/monopile.md."""
+"""The monopile study: its speed, and the tables of docs/validation/monopile.md."""
 
 import json
 import tomllib

@@ -83,7 +83,7 @@ def _cell(ratios: pd.Series) -> str:
 
 
 def report(data: Path, picture: Path) -> None:
-    """Print the tables of docs/simulator.md, and draw its picture."""
+    """Print the tables of docs/validation/simulator.md, and draw its picture."""
     print(fixed_rotor_ratios(data)[["fx_mean", "fx_del", "my_del", "fy_del", "mx_mean", "mx_del"]].round(2))
     rows, spectra = [], {}
     for row, theirs, ours in _pairs(data):
